@@ -1,0 +1,63 @@
+"""The district file: one module for each of its sections."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from mizumori.district.broker import Broker
+from mizumori.district.hydraulics import Hydraulics
+from mizumori.district.imports import WatchedFolder
+from mizumori.district.names import Id, Named
+from mizumori.district.notifications import Notifications
+from mizumori.district.pipes import Pipe
+from mizumori.district.points import Point
+from mizumori.district.reports import Reports
+from mizumori.district.site import Site
+from mizumori.district.stations import Station
+from mizumori.district.store import StoreSettings
+from mizumori.district.tanks import Tank
+from mizumori.district.web import Web
+from mizumori.documents import Problem, read_document
+
+
+@dataclass(frozen=True, kw_only=True)
+class District(Hydraulics):
+    district: Site
+    points: dict[Id, Point]
+    stations: dict[Id, Station] = field(default_factory=dict)
+    pipes: dict[Id, Pipe] = field(default_factory=dict)
+    tanks: dict[Id, Tank] = field(default_factory=dict)
+    broker: Broker = field(default_factory=Broker)
+    store: StoreSettings = field(default_factory=StoreSettings)
+    notifications: Notifications = field(default_factory=Notifications)
+    reports: Reports = field(default_factory=Reports)
+    imports: tuple[WatchedFolder, ...] = ()
+    web: Web = field(default_factory=Web)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.district.timezone
+
+    def name_of(self, subject: str) -> str:
+        """What people call a tank, pipe, station, point or other subject: its `name`, or else its id."""
+        for section in (*self.modelled().values(), self.stations, self.points):
+            if subject in section:
+                return section[subject].name or subject
+        return subject
+
+    def modelled(self) -> dict[str, Mapping[str, Named]]:
+        """The sections whose entries a model watches, by the section's key."""
+        return {"tanks": self.tanks, "pipes": self.pipes, **self.hydraulic_sections()}
+
+    def problems(self, root: "District") -> Iterator[Problem]:
+        first_use: dict[str, str] = {}
+        for key, section in self.modelled().items():
+            for subject in section:
+                if first_use.setdefault(subject, key) != key:
+                    yield Problem((key, subject), f"'{subject}' is also under '{first_use[subject]}'. Rename one.")
+
+
+def load_district(path: Path) -> District:
+    """Raises `DocumentError` with every mistake in the file."""
+    return read_document(path, District).content

@@ -1,0 +1,8 @@
+"""The `notifications` section."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notifications:
+    pass

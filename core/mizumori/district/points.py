@@ -1,0 +1,45 @@
+"""The `points` section: everything that is measured."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Annotated
+
+from mizumori.district.limits import Checks, Limit
+from mizumori.district.names import Named
+from mizumori.documents import Bounds, Parsed, Problem
+from mizumori.errors import suggest
+from mizumori.times import milliseconds
+from mizumori.units import QUANTITIES, find_unit, units_of
+
+
+def _parse_quantity(text: str) -> str:
+    if text not in QUANTITIES:
+        raise ValueError(f"'{text}' is not a known quantity. {suggest(text, QUANTITIES)}")
+    return text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point(Named):
+    """A flow is the mean, and rain or evaporation the total, of the interval that ends at a reading's time.
+
+    A `volume` is a meter's running total; `storage` is the water held at that moment.
+    """
+
+    quantity: Annotated[str, Parsed(_parse_quantity)]
+    unit: Annotated[str, Parsed(lambda text: find_unit(text) or text)]
+    # How often a reading is due. Readings may come more often.
+    interval: Annotated[timedelta, Bounds(least=0.01)] = timedelta(hours=1)
+    # Marks the point's data as simulated on every page and report.
+    simulated: bool = False
+    checks: Checks = field(default_factory=Checks)
+    limits: tuple[Limit, ...] = ()
+
+    @property
+    def interval_ms(self) -> int:
+        return milliseconds(self.interval)
+
+    def problems(self, root: object) -> Iterator[Problem]:
+        allowed = units_of(self.quantity)
+        if allowed and self.unit not in allowed:
+            yield Problem("unit", f"'{self.unit}' is not a unit of {self.quantity}. {suggest(self.unit, allowed)}")

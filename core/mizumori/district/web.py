@@ -1,0 +1,8 @@
+"""The `web` section."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class Web:
+    pass
