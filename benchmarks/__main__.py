@@ -1,0 +1,34 @@
+"""Runs the benchmarks and prints their results as Markdown tables."""
+
+import argparse
+import importlib
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+BENCHMARKS = ("agent", "ingest", "district", "web", "importing", "reports", "drip")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(BENCHMARKS)}; all by default")
+    names = parser.parse_args().names or BENCHMARKS
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    missed = 0
+    for name in names:
+        print(f"\n{name} (load average {os.getloadavg()[0]:.1f} before it)\n")
+        print("| What | Measured | Beside | Target | Met |\n|---|---|---|---|---|")
+        with tempfile.TemporaryDirectory(prefix="mizumori-benchmark-") as folder:
+            for result in importlib.import_module(f"benchmarks.{name}").run(Path(folder)):
+                verdict = {True: "yes", False: "**no**", None: ""}[result.met]
+                print(f"| {' | '.join(result[:4])} | {verdict} |", flush=True)
+                missed += result.met is False
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

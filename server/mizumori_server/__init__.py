@@ -1,0 +1,1 @@
+"""The control centre: ingest, store, monitors, alerts, reports and the web interface."""

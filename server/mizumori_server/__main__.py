@@ -1,0 +1,3 @@
+from mizumori_server.commands import main
+
+main()

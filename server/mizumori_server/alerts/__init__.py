@@ -1,0 +1,1 @@
+"""Alerts: what was found, and what people did about it."""

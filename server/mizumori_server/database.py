@@ -1,0 +1,111 @@
+"""An SQLite file shared by threads and processes, in which each part of the server versions its own tables."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mizumori.errors import UserError
+
+_LOCK_WAIT_S = 60
+
+
+class Database:
+    """Commits reach the disk before they return. A `path` of None keeps everything in memory."""
+
+    def __init__(self, path: Path | None) -> None:
+        self.path = path
+        self._writing = threading.RLock()
+        self._writer_thread: int | None = None
+        self._migrated: set[str] = set()
+        # Readers have their own connections, so that a long write never holds up a page.
+        self._idle_readers: list[sqlite3.Connection] = []
+        try:
+            self._writer = self._connect()
+            self._writer.execute("PRAGMA journal_mode = WAL")
+            self._writer.execute(
+                "CREATE TABLE IF NOT EXISTS schema_versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL)"
+            )
+        except sqlite3.Error as error:
+            raise UserError(f"{path} cannot be opened: {error}. Check the folder, or restore a backup.") from None
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            self.path or ":memory:", timeout=_LOCK_WAIT_S, isolation_level=None, check_same_thread=False
+        )
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    def migrate(self, part: str, steps: Sequence[str]) -> None:
+        """Bring `part`'s tables up to date. Step n is the SQL from version n to n + 1, and is final once released."""
+        if part in self._migrated:
+            return
+        if self._version(part, len(steps)) < len(steps):
+            with self.transaction() as sql:
+                for step in steps[self._version(part, len(steps)) :]:
+                    for statement in _statements(step):
+                        sql.execute(statement)
+                sql.execute("INSERT OR REPLACE INTO schema_versions VALUES (?, ?)", (part, len(steps)))
+        # Inside a caller's transaction the tables may yet be rolled back.
+        if self._writer_thread != threading.get_ident():
+            self._migrated.add(part)
+
+    def _version(self, part: str, newest: int) -> int:
+        rows = self.query("SELECT version FROM schema_versions WHERE part = ?", (part,))
+        version: int = rows[0][0] if rows else 0
+        if version > newest:
+            raise UserError(
+                f"{self.path} was written by a newer Mizumori ({part} format {version}; this one reads up to "
+                f"{newest}). Upgrade Mizumori."
+            )
+        return version
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """All or nothing. A transaction opened inside another joins it."""
+        with self._writing:
+            if self._writer_thread is not None:
+                yield self._writer
+                return
+            self._writer.execute("BEGIN IMMEDIATE")
+            self._writer_thread = threading.get_ident()
+            try:
+                yield self._writer
+                self._writer.execute("COMMIT")
+            finally:
+                self._writer_thread = None
+                if self._writer.in_transaction:
+                    self._writer.execute("ROLLBACK")
+
+    def query(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
+        """Rows as tuples. Inside a transaction this sees the transaction's own writes."""
+        if self.path is None or self._writer_thread == threading.get_ident():
+            with self._writing:
+                return self._writer.execute(sql, parameters).fetchall()
+        try:
+            reader = self._idle_readers.pop()
+        except IndexError:
+            reader = self._connect()
+        try:
+            return reader.execute(sql, parameters).fetchall()
+        finally:
+            self._idle_readers.append(reader)
+
+    def close(self) -> None:
+        with self._writing:
+            while self._idle_readers:
+                self._idle_readers.pop().close()
+            self._writer.close()
+
+
+def _statements(script: str) -> Iterator[str]:
+    """One statement at a time, because `executescript` would commit the transaction around it."""
+    pending = ""
+    for piece in script.split(";"):
+        pending += piece + ";"
+        if sqlite3.complete_statement(pending):
+            yield pending
+            pending = ""

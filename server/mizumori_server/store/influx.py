@@ -1,0 +1,204 @@
+"""The InfluxDB store.
+
+Measurement `readings` has the tag `point` and the fields `value`, `quality` and `reason`. Measurement `changes` has
+one entry for each write, and `schema` holds the version of this layout.
+"""
+
+import functools
+import re
+import secrets
+import threading
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+from urllib.parse import quote, unquote
+
+import msgspec
+
+from mizumori import times
+from mizumori.district.store import StoreSettings
+from mizumori.readings import MISSING, QUALITIES, QUALITY_CODES, Reading
+from mizumori.times import EARLIEST, LATEST, Clock
+from mizumori_server.series import Series
+from mizumori_server.store.influx_http import InfluxConnection, Table
+from mizumori_server.store.interface import CHANGES_KEPT, Changes, Span, Store, StoreError, require_storable, widen
+
+SCHEMA_VERSION = 1
+_LINES_PER_REQUEST = 10_000
+_POINTS_PER_QUERY = 100
+_SPANS_PER_ENTRY = 100
+_NS = 1_000_000
+_RANGE = "point = $point AND time >= $start AND time < $end"
+# The line protocol cannot carry these faithfully, so they are percent-encoded.
+_UNSAFE = re.compile(r'[%\\"\x00-\x1f\x7f]')
+_decode_spans = msgspec.json.Decoder(list[tuple[str, int, int]]).decode
+
+
+class _Cursor(msgspec.Struct):
+    """When the log was last read, and the last entry seen of each writer: their clocks need not agree."""
+
+    read_at: int
+    seen: dict[str, int]
+
+
+def _encode(text: str) -> str:
+    return _UNSAFE.sub(lambda found: quote(found[0], safe=""), text)
+
+
+@functools.lru_cache(maxsize=65536)
+def _key(point: str) -> str:
+    return "readings,point=" + re.sub(r"[ ,=]", r"\\\g<0>", _encode(point))
+
+
+def _line(key: str, time: int, value: float | None, quality: str, reason: str) -> str:
+    # Fields at one time merge, so quality and reason are always written, and `missing` hides any earlier value.
+    number = "" if quality == "missing" else f"value={value},"
+    return f'{key} {number}quality="{quality}",reason="{reason and _encode(reason)}" {time}'
+
+
+def _reading(table: Table) -> Reading:
+    time, value, quality, reason = table.values[0]
+    number = None if value is None else float(value)
+    return Reading(unquote(table.tags["point"]), time, number, quality or "good", unquote(reason or ""))
+
+
+def _range(point: str, start: int, end: int) -> dict[str, object]:
+    return {"point": _encode(point), "start": max(int(start), EARLIEST) * _NS, "end": min(int(end), LATEST) * _NS}
+
+
+class InfluxStore(Store):
+    def __init__(self, settings: StoreSettings, clock: Clock = times.now) -> None:
+        self._connection = InfluxConnection(settings)
+        self._database = settings.database
+        self._clock = clock
+        self._prepared = False
+        self._writer = secrets.token_hex(6)
+        self._logging = threading.Lock()
+        self._last_entry = 0
+
+    def _prepare(self) -> InfluxConnection:
+        """The connection, once the database is known to exist and to have a layout that this version can use."""
+        connection = self._connection
+        if self._prepared:
+            return connection
+        if self._database not in [row[0] for table in connection.query("SHOW DATABASES") for row in table.values]:
+            if not connection.version().startswith("1."):
+                raise StoreError(f"InfluxDB has no bucket '{self._database}' for this token. Create it, kept forever.")
+            name = self._database.replace("\\", "\\\\").replace('"', '\\"')
+            # Years of history read far faster from one long shard than from the default weekly ones.
+            connection.query(f'CREATE DATABASE "{name}" WITH DURATION INF SHARD DURATION 520w NAME "autogen"')
+        found = connection.query('SELECT last("version") FROM "schema"')
+        if not found:
+            connection.write(f"schema version={SCHEMA_VERSION}i {self._clock()}".encode())
+        elif (version := found[0].values[0][1]) > SCHEMA_VERSION:
+            raise StoreError(f"'{self._database}' was written by a newer Mizumori (format {version}). Upgrade.")
+        self._prepared = True
+        return connection
+
+    def _rows(self, statement: str, bound: dict[str, object]) -> list[list[Any]]:
+        return [row for table in self._prepare().query(statement, bound) for row in table.values]
+
+    def _send(self, lines: Sequence[str], spans: dict[str, Span]) -> None:
+        require_storable(spans)
+        for first in range(0, len(lines), _LINES_PER_REQUEST):
+            self._prepare().write("\n".join(lines[first : first + _LINES_PER_REQUEST]).encode())
+        self._log(spans)
+
+    def _log(self, spans: dict[str, Span]) -> None:
+        """Written after the readings, so that whoever sees the entry can read them; and one at a time, in order."""
+        entries = [(point, *span) for point, span in spans.items()]
+        with self._logging:
+            self._last_entry = max(self._last_entry + 1, self._clock() * _NS)
+            # Several fields, because InfluxDB 2 limits the length of one.
+            pieces = (entries[i : i + _SPANS_PER_ENTRY] for i in range(0, len(entries), _SPANS_PER_ENTRY))
+            texts = (_encode(msgspec.json.encode(piece).decode()) for piece in pieces)
+            fields = ",".join(f'spans{i}="{text}"' for i, text in enumerate(texts))
+            self._prepare().write(f"changes,writer={self._writer} {fields} {self._last_entry}".encode(), "ns")
+
+    def write(self, readings: Sequence[Reading]) -> None:
+        if readings:
+            lines = [_line(_key(r.point), r.time, r.value, r.quality, r.reason) for r in readings]
+            self._send(lines, widen({}, ((r.point, r.time, r.time) for r in readings)))
+
+    def write_series(self, point: str, series: Series) -> None:
+        if len(series):
+            key = _key(point)
+            lines = [_line(key, time, value, QUALITIES[code], reason) for time, value, code, reason in series.rows()]
+            self._send(lines, {point: Span(int(series.times[0]), int(series.times[-1]))})
+
+    def read(self, point: str, start: int = EARLIEST, end: int = LATEST, limit: int | None = None) -> Series:
+        if start >= end or limit == 0:
+            return Series.empty()
+        most = "" if limit is None else f" LIMIT {int(limit)}"
+        rows = self._rows(
+            f"SELECT value, quality, reason FROM readings WHERE {_RANGE}{most}", _range(point, start, end)
+        )
+        return Series.of(
+            [row[0] for row in rows],
+            [row[1] for row in rows],
+            [QUALITY_CODES.get(row[2] or "good", MISSING) for row in rows],
+            [unquote(row[3]) if row[3] else "" for row in rows],
+        )
+
+    def latest(self, points: Collection[str], before: int = LATEST) -> dict[str, Reading]:
+        names, found = list(points), {}
+        for first in range(0, len(names), _POINTS_PER_QUERY):
+            bound = {f"p{i}": _encode(point) for i, point in enumerate(names[first : first + _POINTS_PER_QUERY])}
+            tables = self._prepare().query(
+                f"SELECT value, quality, reason FROM readings WHERE ({' OR '.join(f'point = ${p}' for p in bound)}) "
+                "AND time >= $start AND time < $end GROUP BY point ORDER BY time DESC LIMIT 1",
+                {**_range("", EARLIEST, before), **bound},
+            )
+            found.update({reading.point: reading for reading in map(_reading, tables)})
+        return found
+
+    def spans(self) -> dict[str, Span]:
+        ends = "SELECT {}(quality) FROM readings WHERE time >= $start AND time < $end GROUP BY point"
+        tables = self._prepare().query(f"{ends.format('first')}; {ends.format('last')}", _range("", EARLIEST, LATEST))
+        return widen({}, ((unquote(t.tags["point"]), t.values[0][0], t.values[0][0]) for t in tables))
+
+    def count(self, point: str) -> int:
+        rows = self._rows(f"SELECT count(quality) FROM readings WHERE {_RANGE}", _range(point, EARLIEST, LATEST))
+        return int(rows[0][1]) if rows else 0
+
+    def delete(self, point: str, start: int, end: int) -> None:
+        start, end = max(int(start), EARLIEST), min(int(end), LATEST)
+        if start < end:
+            self._prepare().query(f"DELETE FROM readings WHERE {_RANGE}", _range(point, start, end))
+            self._log({point: Span(start, end - 1)})
+
+    def changes(self, cursor: str | None) -> Changes:
+        now = self._clock()
+        try:
+            known = msgspec.json.decode(cursor or "", type=_Cursor)
+        except msgspec.DecodeError:
+            known = _Cursor(EARLIEST, {})
+        newest = {table.tags["writer"]: table.values[0][0] for table in self._entries("last(spans0)", "true", {})}
+        if now - known.read_at >= CHANGES_KEPT:
+            spans = self.spans()
+        else:
+            spans = {}
+            for writer, last in newest.items():
+                if last != known.seen.get(writer):
+                    bound = {"writer": writer, "seen": known.seen.get(writer, 0), "last": last}
+                    for table in self._entries("*", "writer = $writer AND time > $seen AND time <= $last", bound):
+                        widen(spans, _logged_spans(table))
+        # The time is rounded so that a cursor stays the same, and need not be saved, while nothing changes.
+        return Changes(spans, msgspec.json.encode(_Cursor(now - now % times.HOUR, newest), order="sorted").decode())
+
+    def _entries(self, what: str, where: str, bound: dict[str, object]) -> list[Table]:
+        return self._prepare().query(f"SELECT {what} FROM changes WHERE {where} GROUP BY writer", bound, "ns")
+
+    def prune_changes(self) -> None:
+        # A day's grace, for writers whose clocks are behind.
+        before = (self._clock() - CHANGES_KEPT - times.DAY) * _NS
+        self._prepare().query("DELETE FROM changes WHERE time < $before", {"before": before})
+
+    def describe(self) -> str:
+        return f"InfluxDB {self._prepare().version()}"
+
+    def close(self) -> None:
+        self._connection.close()
+
+
+def _logged_spans(table: Table) -> Iterable[tuple[str, int, int]]:
+    return (span for row in table.values for text in row[1:] if text for span in _decode_spans(unquote(text)))

@@ -1,0 +1,125 @@
+import os
+import textwrap
+import uuid
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.servers import influxdb_process, mosquitto_process
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def _fail_if_skipped(report):
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"In CI a skipped test fails: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped((yield))
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("the real and trial data are not beside the checkout, in ../shared/data")
+    return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def influxdb(tmp_path_factory):
+    with influxdb_process(tmp_path_factory.mktemp("influxdb")) as server:
+        yield server
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with mosquitto_process(tmp_path) as broker:
+        yield broker
+
+
+@pytest.fixture
+def influx_section(influxdb):
+    """A district file's `store` line for an empty database."""
+    return f"store: {{url: '{influxdb.url}', database: test_{uuid.uuid4().hex}}}\n"
+
+
+@pytest.fixture(params=["sqlite", "influxdb"])
+def store_section(request):
+    """Runs the test once on each store."""
+    return request.getfixturevalue("influx_section") if request.param == "influxdb" else ""
+
+
+@pytest.fixture
+def write_district(tmp_path):
+    def write(*parts):
+        path = tmp_path / "district.yaml"
+        path.write_text("\n".join(textwrap.dedent(part).strip("\n") for part in parts) + "\n", encoding="utf-8")
+        return path
+
+    return write
+
+
+class HandClock:
+    """Stands at `time` (2024-06-01 00:00 in Japan) until a test moves it."""
+
+    time = 1_717_167_600_000
+
+    def __call__(self):
+        return self.time
+
+
+@pytest.fixture
+def clock():
+    return HandClock()
+
+
+@pytest.fixture
+def make_centre(tmp_path, write_district, clock):
+    """Opens a centre from the parts of a district file, on the `clock` fixture. A second call is a restart."""
+    from mizumori_server.centre import open_centre
+
+    opened = []
+
+    def make(*parts):
+        opened.append(open_centre(write_district(*parts), tmp_path / "data", clock))
+        return opened[-1]
+
+    yield make
+    for centre in opened:
+        centre.close()
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def mizumori(capsys):
+    """Runs the `mizumori` command in this process. An unhandled exception fails the test."""
+    from mizumori_server.commands import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        return Outcome(ended.value.code or 0, *capsys.readouterr())
+
+    return run
