@@ -85,7 +85,7 @@ def _compose(path: Path) -> yaml.Node:
         _refuse_deep_nesting(path, text)
         node: yaml.Node | None = yaml.compose(text, _LOADER)
     except yaml.MarkedYAMLError as error:
-        start = error.context_mark
+        start: Any = error.context_mark
         mark = error.problem_mark or start
         began = f" ({error.context} from line {start.line + 1})" if start else ""
         raise DocumentError(

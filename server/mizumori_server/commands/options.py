@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 DEFAULT_DATA = Path("mizumori-data")
+DEFAULT_PORT = 8000
 
 
 def _parse_date(text: str) -> date:
@@ -24,3 +25,4 @@ Data = Annotated[Path, typer.Option("--data", metavar="DIR", envvar="MIZUMORI_DA
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 FromDate = Annotated[date | None, typer.Option("--from", parser=_parse_date, metavar="DATE", help="First local date.")]
 ToDate = Annotated[date | None, typer.Option("--to", parser=_parse_date, metavar="DATE", help="Last local date.")]
+Port = Annotated[int, typer.Option("--port", min=0, max=65535, metavar="N", help="The web port; 0 picks a free one.")]

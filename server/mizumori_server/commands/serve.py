@@ -1,0 +1,41 @@
+"""`mizumori serve`."""
+
+import logging
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mizumori.errors import UserError
+from mizumori_server.commands.options import DEFAULT_DATA, DEFAULT_PORT, Config, Data, Port
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    config: Config,
+    port: Port = DEFAULT_PORT,
+    data: Data = DEFAULT_DATA,
+    host: Annotated[str, typer.Option(help="The address to listen on; 0.0.0.0 for the whole network.")] = "127.0.0.1",
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS with this certificate.")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")] = None,
+) -> None:
+    """Run the control centre: ingest, monitors, alerts, reports and the web interface."""
+    from mizumori_server.centre import open_centre
+    from mizumori_server.serving.listening import listen
+    from mizumori_server.serving.logs import start_logging
+    from mizumori_server.serving.server import Listener, serving, stop_signal
+
+    if tls_key and not tls_cert:
+        raise UserError("--tls-key needs --tls-cert as well.")
+    start_logging()
+    stopping = stop_signal()
+    with open_centre(config, data) as centre, listen(host, port) as socket:
+        listener = Listener(socket, tls_cert, tls_key)
+        with serving(centre, config, listener) as reloader:
+            if hasattr(signal, "SIGHUP"):
+                signal.signal(signal.SIGHUP, lambda *_: reloader.ask())
+            log.info("%s is served at %s", centre.district.district.name, listener.url)
+            while not stopping.wait(1):
+                pass

@@ -1,0 +1,57 @@
+"""Taking up a changed district file while the server runs."""
+
+import dataclasses
+import logging
+from pathlib import Path
+
+from mizumori.district import load_district
+from mizumori.errors import UserError
+from mizumori_server.centre import Centre
+
+log = logging.getLogger(__name__)
+
+_Signature = tuple[int, int, int] | None
+
+
+class Reloader:
+    """Swaps `centre.district` when the file changes or `ask` is called. A file with a mistake changes nothing."""
+
+    def __init__(self, centre: Centre, path: Path) -> None:
+        self._centre, self._path = centre, path
+        self._loaded = self._last_seen = self._signature()
+        self._asked = False
+        self._complaint: str | None = None
+
+    def ask(self) -> None:
+        """Safe to call from a signal handler."""
+        self._asked = True
+
+    def step(self) -> None:
+        """Raises for as long as the file on disk is not the one in use, which keeps that on the screen."""
+        signature, before = self._signature(), self._last_seen
+        self._last_seen = signature
+        # A file caught half-saved could be valid and yet lack its last stations, so it must first hold still.
+        if signature == before and (signature != self._loaded or self._asked):
+            self._loaded, self._asked = signature, False
+            self._complaint = self._reload()
+        if self._complaint:
+            raise UserError(self._complaint)
+
+    def _signature(self) -> _Signature:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
+    def _reload(self) -> str | None:
+        running = self._centre.district
+        try:
+            district = load_district(self._path)
+        except UserError as error:
+            return f"The changed district file is not in use; the earlier one still is.\n{error}"
+        self._centre.district = dataclasses.replace(district, store=running.store)
+        log.info("Reloaded %s", self._path)
+        if district.store != running.store:
+            return f"{self._path}: the change to 'store' takes effect when the server is restarted."
+        return None

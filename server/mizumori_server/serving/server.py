@@ -1,0 +1,127 @@
+"""Starts every part of the server, and stops them in order."""
+
+import logging
+import signal
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import uvicorn
+
+from mizumori.errors import UserError
+from mizumori_server import summaries
+from mizumori_server.centre import Centre
+from mizumori_server.importing.watch import FolderWatch
+from mizumori_server.ingest import Intake
+from mizumori_server.monitors.runner import MonitorRunner
+from mizumori_server.notifications import Notifier
+from mizumori_server.reports.schedule import ReportSchedule
+from mizumori_server.serving.jobs import Job
+from mizumori_server.serving.listening import sole_server
+from mizumori_server.serving.reloading import Reloader
+from mizumori_server.stations import StationWatch
+from mizumori_server.web import create_app
+
+log = logging.getLogger(__name__)
+
+# Every job's work is safe to cut off, so one that is slow to end is left behind.
+_STOP_WAIT_S = 8.0
+
+
+@dataclass(frozen=True)
+class Listener:
+    """A bound socket and, for HTTPS, the PEM files to answer on it with."""
+
+    socket: socket.socket
+    certificate: Path | None = None
+    key: Path | None = None
+
+    @property
+    def url(self) -> str:
+        host, port = self.socket.getsockname()[:2]
+        return f"{'https' if self.certificate else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
+
+
+def stop_signal() -> threading.Event:
+    """An event that Ctrl-C or SIGTERM sets."""
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    return stopping
+
+
+@contextmanager
+def serving(centre: Centre, config: Path, listener: Listener, *, open_access: bool = False) -> Iterator[Reloader]:
+    with ExitStack() as stack:
+        stack.enter_context(sole_server(centre.folder))
+        reloader, intake = Reloader(centre, config), Intake(centre)
+        web = _web_server(create_app(centre, open_access=open_access, intake_status=intake.status), listener)
+        intake.start()
+        stack.callback(intake.stop)
+        stack.enter_context(_running(_jobs(centre, reloader)))
+        stack.enter_context(_answering(web, listener))
+        yield reloader
+
+
+def _jobs(centre: Centre, reloader: Reloader) -> list[Job]:
+    steps = {
+        "district file": (reloader.step, 1.0),
+        "monitors": (MonitorRunner(centre).step, 1.0),
+        "stations": (StationWatch(centre).step, 1.0),
+        "notifications": (Notifier(centre).step, 1.0),
+        "watched folders": (FolderWatch(centre).step, 3.0),
+        "summaries": (lambda: summaries.refresh(centre), 30.0),
+        "reports": (ReportSchedule(centre).step, 10.0),
+        "store upkeep": (centre.store.prune_changes, 6 * 3600.0),
+    }
+    return [Job(name, step, pause_s, centre.health) for name, (step, pause_s) in steps.items()]
+
+
+@contextmanager
+def _running(jobs: list[Job]) -> Iterator[None]:
+    for job in jobs:
+        job.start()
+    try:
+        yield
+    finally:
+        for job in jobs:
+            job.ask_to_stop()
+        deadline = time.monotonic() + _STOP_WAIT_S
+        if not all([job.join(max(0.0, deadline - time.monotonic())) for job in jobs]):  # noqa: C419
+            log.warning("Stopping in the middle of some work; it will be done again at the next start.")
+
+
+def _web_server(app: object, listener: Listener) -> uvicorn.Server:
+    config = uvicorn.Config(
+        app,  # type: ignore[arg-type]
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=2,
+        ssl_certfile=listener.certificate,
+        ssl_keyfile=listener.key,
+    )
+    try:
+        config.load()
+    except OSError as error:
+        raise UserError(f"{listener.certificate} and its key cannot be used: {error}. Give two PEM files.") from None
+    return uvicorn.Server(config)
+
+
+@contextmanager
+def _answering(server: uvicorn.Server, listener: Listener) -> Iterator[None]:
+    thread = threading.Thread(target=server.run, args=([listener.socket],), name="web", daemon=True)
+    thread.start()
+    try:
+        while not server.started:
+            if not thread.is_alive():
+                raise UserError("The web server did not start. The log above says why.")
+            thread.join(0.02)
+        yield
+    finally:
+        server.should_exit = True
+        thread.join(_STOP_WAIT_S)

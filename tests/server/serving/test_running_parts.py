@@ -1,0 +1,72 @@
+import pytest
+
+from mizumori.errors import UserError
+from mizumori_server.health import Health
+from mizumori_server.serving.jobs import Job
+from mizumori_server.serving.listening import listen, sole_server
+from mizumori_server.serving.reloading import Reloader
+from tests.support.processes import wait_for
+
+ONE = "district: {name: Test}\npoints:\n  a: {quantity: level, unit: m}"
+TWO = ONE + "\n  b: {quantity: level, unit: m}"
+
+
+def test_a_job_that_fails_is_logged_once_and_goes_on(clock, caplog):
+    health, calls = Health(clock), []
+
+    def step():
+        calls.append(health.conditions())
+        if len(calls) <= 3:
+            raise RuntimeError("broken")
+
+    job = Job("sums", step, 0.001, health)
+    job.start()
+    wait_for(lambda: len(calls) > 4)
+    job.ask_to_stop()
+    assert job.join(30)
+    assert [seen["sums"].fault for seen in calls[1:5]] == ["broken", "broken", "broken", None]
+    assert caplog.text.count("sums: broken") == 1
+
+
+def test_a_changed_district_file_is_taken_up_once_it_holds_still(make_centre, write_district):
+    centre = make_centre(ONE)
+    reloader = Reloader(centre, write_district(ONE))
+    write_district(TWO)
+    reloader.step()
+    assert list(centre.district.points) == ["a"]
+    reloader.step()
+    assert list(centre.district.points) == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("changed", "complaint", "points"),
+    [
+        (TWO + "x", "earlier one still is.\n.*district.yaml:", ["a"]),
+        (TWO + "\nstore: {url: 'http://127.0.0.1:1'}", "'store' takes effect when the server is restarted", ["a", "b"]),
+    ],
+)
+def test_what_cannot_be_taken_up_is_reported_until_mended(make_centre, write_district, changed, complaint, points):
+    centre = make_centre(ONE)
+    reloader = Reloader(centre, write_district(ONE))
+    write_district(changed)
+    reloader.step()
+    with pytest.raises(UserError, match=complaint):
+        reloader.step()
+    assert (list(centre.district.points), centre.district.store.url) == (points, None)
+    write_district(TWO)
+    with pytest.raises(UserError):
+        reloader.step()
+    reloader.step()
+    assert list(centre.district.points) == ["a", "b"]
+
+
+def test_a_port_in_use_is_named():
+    with listen("127.0.0.1", 0) as first, pytest.raises(UserError, match=r"already in use\. Choose another --port"):
+        listen("127.0.0.1", first.getsockname()[1])
+
+
+def test_a_data_folder_takes_one_server_at_a_time(tmp_path):
+    with sole_server(tmp_path), pytest.raises(UserError, match="Another server"), sole_server(tmp_path):
+        pass
+    with sole_server(tmp_path):
+        pass
