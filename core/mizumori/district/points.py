@@ -32,6 +32,8 @@ class Point(Named):
     interval: Annotated[timedelta, Bounds(least=0.01)] = timedelta(hours=1)
     # Marks the point's data as simulated on every page and report.
     simulated: bool = False
+    # No longer measured. Its history stays in trends and reports, but nothing watches it or a model that needs it.
+    retired: bool = False
     checks: Checks = field(default_factory=Checks)
     limits: tuple[Limit, ...] = ()
 
