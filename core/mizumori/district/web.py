@@ -1,8 +1,39 @@
-"""The `web` section."""
+"""The `web` section: the screen, and what the schematic cannot infer from shared points."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import TYPE_CHECKING, Annotated
+
+from mizumori.district.names import AnyPoint, Id, Named
+from mizumori.documents import Bounds, Problem
+from mizumori.errors import suggest
+
+if TYPE_CHECKING:
+    from mizumori.district import District
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dam(Named):
+    """A source on the schematic. With the id of a tank, that tank is drawn as the dam."""
+
+    points: tuple[AnyPoint, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Web:
-    pass
+    dams: dict[Id, Dam] = field(default_factory=dict)
+    # What each dam, pipe or pond feeds, where the two share no point.
+    feeds: dict[Id, tuple[str, ...]] = field(default_factory=dict)
+    refresh: Annotated[timedelta, Bounds(least=0.2, most=60)] = timedelta(seconds=3)
+    # A login ends after this long without use. An open screen counts as use.
+    session_timeout: Annotated[timedelta, Bounds(least=60)] = timedelta(days=14)
+    upload_limit_mb: Annotated[int, Bounds(least=1)] = 100
+
+    def problems(self, root: "District") -> Iterator[Problem]:
+        known = [*self.dams, *(subject for section in root.modelled().values() for subject in section)]
+        for source, targets in self.feeds.items():
+            named = [(("feeds", source), source), *((("feeds", source, n), to) for n, to in enumerate(targets))]
+            for place, name in named:
+                if name not in known:
+                    yield Problem(place, f"'{name}' is not a dam, pipe, tank or other model. {suggest(name, known)}")

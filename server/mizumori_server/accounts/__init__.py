@@ -1,0 +1,41 @@
+"""Who may use the server, and the record of what they did."""
+
+from mizumori.times import Clock
+from mizumori_server.accounts.attempts import LoginLimit
+from mizumori_server.accounts.audit import AuditLog
+from mizumori_server.accounts.sessions import Sessions
+from mizumori_server.accounts.tokens import Tokens
+from mizumori_server.accounts.users import Users
+from mizumori_server.database import Database
+
+_SCHEMA = (
+    """
+    CREATE TABLE users (
+        name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, password_hash TEXT NOT NULL,
+        created_at INTEGER NOT NULL
+    );
+    CREATE TABLE sessions (
+        digest TEXT PRIMARY KEY, user TEXT NOT NULL COLLATE NOCASE REFERENCES users ON DELETE CASCADE,
+        csrf_token TEXT NOT NULL, used_at INTEGER NOT NULL
+    );
+    CREATE TABLE tokens (
+        name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, digest TEXT NOT NULL UNIQUE,
+        created_at INTEGER NOT NULL, expires_at INTEGER
+    );
+    CREATE TABLE login_attempts (name TEXT NOT NULL COLLATE NOCASE, address TEXT NOT NULL, time INTEGER NOT NULL);
+    CREATE TABLE audit (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, time INTEGER NOT NULL, who TEXT NOT NULL, address TEXT NOT NULL,
+        action TEXT NOT NULL, target TEXT NOT NULL, detail TEXT NOT NULL
+    );
+    """,
+)
+
+
+class Accounts:
+    def __init__(self, state: Database, clock: Clock) -> None:
+        state.migrate("accounts", _SCHEMA)
+        self.audit = AuditLog(state, clock)
+        self.users = Users(state, clock, self.audit)
+        self.tokens = Tokens(state, clock, self.audit)
+        self.sessions = Sessions(state, clock)
+        self.login_limit = LoginLimit(state, clock)

@@ -1,0 +1,86 @@
+"""The audit log: who changed what, when and from where. Entries are only ever added."""
+
+from typing import Literal, NamedTuple
+
+from mizumori.text import Text
+from mizumori.times import Clock
+from mizumori_server.database import Database
+
+Action = Literal[
+    "login",
+    "login_failed",
+    "logout",
+    "user_added",
+    "user_removed",
+    "role_changed",
+    "password_changed",
+    "token_created",
+    "token_revoked",
+    "acknowledged",
+    "shelved",
+    "unshelved",
+    "maintenance_added",
+    "maintenance_ended",
+    "reading_entered",
+    "learning_restarted",
+    "imported",
+    "import_undone",
+]
+ACTIONS: dict[Action, Text] = {
+    "login": Text("Logged in", "ログイン"),
+    "login_failed": Text("Failed to log in", "ログイン失敗"),
+    "logout": Text("Logged out", "ログアウト"),
+    "user_added": Text("Added a user", "利用者の追加"),
+    "user_removed": Text("Removed a user", "利用者の削除"),
+    "role_changed": Text("Changed a role", "権限の変更"),
+    "password_changed": Text("Changed a password", "パスワードの変更"),
+    "token_created": Text("Created a token", "トークンの発行"),
+    "token_revoked": Text("Revoked a token", "トークンの失効"),
+    "acknowledged": Text("Acknowledged an alert", "警報の確認"),
+    "shelved": Text("Shelved an alert", "警報の保留"),
+    "unshelved": Text("Unshelved an alert", "警報の保留解除"),
+    "maintenance_added": Text("Planned maintenance", "点検の登録"),
+    "maintenance_ended": Text("Ended maintenance", "点検の終了"),
+    "reading_entered": Text("Entered a reading", "測定値の手入力"),
+    "learning_restarted": Text("Restarted learning", "学習のやり直し"),
+    "imported": Text("Imported a file", "ファイルの取込"),
+    "import_undone": Text("Undid an import", "取込の取消"),
+}
+
+
+class Actor(NamedTuple):
+    who: str
+    address: str = ""
+
+
+COMMAND_LINE = Actor("local:command")
+
+
+class Entry(NamedTuple):
+    time: int
+    who: str
+    address: str
+    action: Action
+    target: str
+    detail: str
+
+
+class AuditLog:
+    def __init__(self, state: Database, clock: Clock) -> None:
+        self._state, self._clock = state, clock
+
+    def record(self, by: Actor, action: Action, target: str = "", detail: str = "") -> None:
+        """Joins the caller's transaction, if there is one."""
+        with self._state.transaction() as sql:
+            entry = Entry(self._clock(), by.who, by.address, action, target, detail)
+            sql.execute("INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?)", entry)
+
+    def entries(self, limit: int, offset: int = 0) -> list[Entry]:
+        """Newest first."""
+        rows = self._state.query(
+            f"SELECT {', '.join(Entry._fields)} FROM audit ORDER BY id DESC LIMIT ? OFFSET ?", (limit, offset)
+        )
+        return [Entry(*row) for row in rows]
+
+    def count(self) -> int:
+        return int(self._state.query("SELECT count(*) FROM audit")[0][0])

@@ -1,0 +1,63 @@
+"""Points and their newest readings."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from mizumori.readings import Quality
+from mizumori_server.web.api.paging import Page, Paged
+from mizumori_server.web.current import Current, current_values
+from mizumori_server.web.visit import Viewer, Visit
+
+router = APIRouter(tags=["readings"])
+
+
+class PointOut(TypedDict):
+    id: str
+    name: str
+    quantity: str
+    unit: str
+    interval_s: float
+    station: str | None
+    simulated: bool
+    retired: bool
+    time: Annotated[str | None, Field(description="Of the newest reading, as are value, quality and reason.")]
+    value: float | None
+    quality: Quality
+    reason: str
+    stale: Annotated[bool, Field(description="The newest reading is overdue.")]
+
+
+class Points(Paged):
+    points: list[PointOut]
+
+
+@router.get("/points")
+def list_points(visit: Viewer, page: Page) -> Points:
+    """Every point of the district file, in its order, with its newest reading."""
+    district = visit.district
+    stations = {point: id_ for id_, station in district.stations.items() for point in station.point_ids}
+    values = current_values(visit, page.of(list(district.points))).values()
+    points = [_point(visit, current, stations.get(current.id)) for current in values]
+    return {"points": points, **page.paged(len(district.points))}
+
+
+def _point(visit: Visit, current: Current, station: str | None) -> PointOut:
+    point, reading = current.point, current.reading
+    return {
+        "id": current.id,
+        "name": current.name,
+        "quantity": point.quantity,
+        "unit": point.unit,
+        "interval_s": point.interval.total_seconds(),
+        "station": station,
+        "simulated": point.simulated,
+        "retired": point.retired,
+        "time": visit.iso(reading.time if reading else None),
+        "value": reading.value if reading else None,
+        "quality": reading.quality if reading else "missing",
+        "reason": reading.reason if reading else "no reading yet",
+        "stale": current.old,
+    }

@@ -1,0 +1,44 @@
+"""Each point's newest reading, and whether it is still fresh."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from mizumori.district.points import Point
+from mizumori.errors import suggest
+from mizumori.readings import Reading
+from mizumori.text import Text
+from mizumori.times import SECOND
+from mizumori_server.web.visit import Refusal, Visit
+
+# A value is old once two more should have followed it. The margin is for the way from the field.
+_INTERVALS_UNTIL_OLD = 2
+_MARGIN_MS = 30 * SECOND
+
+
+@dataclass(frozen=True)
+class Current:
+    id: str
+    point: Point
+    reading: Reading | None
+    old: bool
+
+    @property
+    def name(self) -> str:
+        return self.point.name or self.id
+
+
+def current_values(visit: Visit, ids: Collection[str]) -> dict[str, Current]:
+    latest = visit.centre.archive.latest(ids)
+    values = {}
+    for id_ in ids:
+        point, reading = visit.district.points[id_], latest.get(id_)
+        old = reading is not None and visit.now - reading.time > _INTERVALS_UNTIL_OLD * point.interval_ms + _MARGIN_MS
+        values[id_] = Current(id_, point, reading, old)
+    return values
+
+
+def require_point(visit: Visit, id_: str) -> Point:
+    if id_ not in visit.district.points:
+        hint = suggest(id_, visit.district.points)
+        raise Refusal(404, Text(f"There is no point called '{id_}'. {hint}", f"「{id_}」という測点はありません。"))
+    return visit.district.points[id_]

@@ -1,0 +1,1 @@
+"""The screens. Each gathers what its template shows."""

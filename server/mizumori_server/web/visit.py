@@ -1,0 +1,107 @@
+"""What a route is handed: the centre, who is asking, and in which language to answer."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+
+from mizumori.district import District
+from mizumori.text import Language, Text
+from mizumori.times import iso
+from mizumori_server.accounts import Accounts
+from mizumori_server.accounts.audit import Action, Actor
+from mizumori_server.accounts.identity import ROLES, Identity, Role
+from mizumori_server.centre import Centre
+
+API = "/api/v1"
+SESSION_COOKIE = "mizumori_session"
+LANGUAGE_COOKIE = "mizumori_language"
+
+IntakeStatus = Callable[[], Mapping[str, object]]
+
+
+class Refusal(HTTPException):
+    """An answer other than success, which says why in the visitor's language."""
+
+    def __init__(self, status: int, text: Text, headers: dict[str, str] | None = None) -> None:
+        super().__init__(status, text.en, headers)
+        self.text = text
+
+
+@dataclass(frozen=True)
+class Office:
+    """What lasts as long as the application."""
+
+    centre: Centre
+    accounts: Accounts
+    open_access: bool
+    intake_status: IntakeStatus | None
+
+
+class Visit:
+    """One request. It keeps to one district and one moment, though the file may be reloaded meanwhile."""
+
+    def __init__(self, request: Request) -> None:
+        self.request = request
+        self.office: Office = request.app.state.office
+        self.centre, self.accounts = self.office.centre, self.office.accounts
+        self.district: District = self.centre.district
+        self.now = self.centre.clock()
+
+    @property
+    def identity(self) -> Identity:
+        identity: Identity = self.request.state.identity
+        return identity
+
+    @property
+    def address(self) -> str:
+        return self.request.client.host if self.request.client else ""
+
+    @property
+    def actor(self) -> Actor:
+        return Actor(self.identity.name, self.address)
+
+    @property
+    def from_program(self) -> bool:
+        path: str = self.request.scope["path"]
+        return path.startswith("/api/") or path == "/metrics"
+
+    @cached_property
+    def language(self) -> Language:
+        """A page follows the visitor's choice or else the district's; the API follows Accept-Language."""
+        request = self.request
+        if self.from_program:
+            wishes = [request.headers.get("accept-language", "")[:2].lower(), "en"]
+        else:
+            wishes = [request.cookies.get(LANGUAGE_COOKIE, ""), self.district.district.language]
+        chosen = next(wish for wish in [request.query_params.get("lang"), *wishes] if wish in ("ja", "en"))
+        return "ja" if chosen == "ja" else "en"
+
+    def say(self, text: Text) -> str:
+        return text.in_(self.language)
+
+    def iso(self, time: int | None) -> str | None:
+        return None if time is None else iso(time, self.district.zone)
+
+    def record(self, action: Action, target: str = "", detail: str = "") -> None:
+        self.accounts.audit.record(self.actor, action, target, detail)
+
+
+def _needing(role: Role) -> Callable[[Request], Awaitable[Visit]]:
+    async def admit(request: Request) -> Visit:
+        visit = Visit(request)
+        if not visit.identity.may(role):
+            name = ROLES[role]
+            raise Refusal(
+                403, Text(f"This needs the {name.en.lower()} role.", f"この操作には{name.ja}の権限が必要です。")
+            )
+        return visit
+
+    return admit
+
+
+Viewer = Annotated[Visit, Depends(_needing("viewer"))]
+Operator = Annotated[Visit, Depends(_needing("operator"))]
+Admin = Annotated[Visit, Depends(_needing("admin"))]
