@@ -29,11 +29,11 @@ class Pond:
     inflow_m3: float = 0.0
     outflow_m3: float = 0.0
 
-    def advance(self, seconds: float, demand_m3_h: float) -> None:
+    def advance(self, seconds: float, demand_m3_h: float, rain_mm: float = 0.0) -> None:
         hours = seconds / 3600
         self.filling = self.level_m < (self.high_m if self.filling else self.low_m)
         self.inflow_m3_h = self.fill_m3_h if self.filling else 0.0
-        held_m3 = self.level_m * self.area_m2 + self.inflow_m3_h * hours
+        held_m3 = (self.level_m + rain_mm / 1000) * self.area_m2 + self.inflow_m3_h * hours
         leaked_m3 = min(held_m3, self.leak_m3_h * math.sqrt(self.level_m / self.high_m) * hours)
         drawn_m3 = min(held_m3 - leaked_m3, demand_m3_h * hours)
         self.outflow_m3_h = drawn_m3 / hours
