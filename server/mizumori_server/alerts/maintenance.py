@@ -1,0 +1,118 @@
+"""Maintenance windows: planned work, during which the alerts that it causes call nobody."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import msgspec
+
+from mizumori.district import District
+from mizumori.errors import UserError, suggest
+from mizumori.text import Text
+from mizumori.times import DAY, EARLIEST, LATEST, Clock
+from mizumori_server.alerts.records import NotFound, checked_note
+from mizumori_server.database import Database
+
+# Long enough for a winter's draining, and short enough that a mistyped year is caught.
+LONGEST_WINDOW_DAYS = 270
+
+
+class Window(NamedTuple):
+    """A `subject` of None is the whole district. `ended_by` is whoever cut it short or called it off."""
+
+    id: int
+    subject: str | None
+    start: int
+    end: int
+    who: str
+    note: str
+    ended_by: str | None
+
+
+_COLUMNS = ", ".join(Window._fields)
+
+
+class Maintenance:
+    def __init__(self, state: Database, clock: Clock) -> None:
+        self._state, self._clock = state, clock
+
+    def plan(self, district: District, subject: str | None, start: int, end: int, who: str, note: str = "") -> Window:
+        if end <= max(start, self._clock()):
+            raise UserError(
+                Text(
+                    "Maintenance must end in the future, and after it starts.",
+                    "点検の終了日時は、開始日時と現在時刻より後にしてください。",
+                )
+            )
+        if end - start > LONGEST_WINDOW_DAYS * DAY:
+            raise UserError(
+                Text(
+                    f"Maintenance can last {LONGEST_WINDOW_DAYS} days at most. Choose an earlier end.",
+                    f"点検の期間は最長{LONGEST_WINDOW_DAYS}日です。終了日時を早めてください。",
+                )
+            )
+        covers = msgspec.json.encode([] if subject is None else sorted(affected_by(district, subject))).decode()
+        with self._state.transaction() as sql:
+            added = sql.execute(
+                f"INSERT INTO maintenance VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL) RETURNING {_COLUMNS}",
+                (subject, covers, start, end, who, checked_note(note)),
+            )
+            return Window(*added.fetchone())
+
+    def end(self, window_id: int, who: str) -> Window:
+        """End it now, or call it off if it has not begun."""
+        with self._state.transaction() as sql:
+            window, now = self.get(window_id), self._clock()
+            if window.end > now:
+                sql.execute(
+                    "UPDATE maintenance SET start = min(start, ?1), end = ?1, ended_by = ?2 WHERE id = ?3",
+                    (now, who, window_id),
+                )
+            return self.get(window_id)
+
+    def get(self, window_id: int) -> Window:
+        rows = self._state.query(f"SELECT {_COLUMNS} FROM maintenance WHERE id = ?", (str(window_id),))
+        if not rows:
+            raise NotFound(Text(f"There is no maintenance window {window_id}.", f"点検 {window_id} はありません。"))
+        return Window(*rows[0])
+
+    def find(self, start: int = EARLIEST, end: int = LATEST) -> list[Window]:
+        """The windows that reach into the span, latest first."""
+        rows = self._state.query(
+            f"SELECT {_COLUMNS} FROM maintenance WHERE end > ? AND start < ? ORDER BY start DESC, id DESC", (start, end)
+        )
+        return [Window(*row) for row in rows]
+
+
+def affected_by(district: District, subject: str) -> set[str]:
+    """Work on a model disturbs its points. Work on a station or a point disturbs the models that read it."""
+    models = {
+        name: set(_points_named(model, district))
+        for section in district.modelled().values()
+        for name, model in section.items()
+    }
+    known = [*models, *district.stations, *district.points]
+    if subject not in known:
+        raise UserError(
+            Text(
+                f"'{subject}' is not in the district file. {suggest(subject, known)}",
+                f"「{subject}」は地区ファイルにありません。",
+            )
+        )
+    disturbed = {subject} & district.points.keys()
+    if subject in district.stations:
+        disturbed.update(district.stations[subject].point_ids)
+    readers = {name for name, points in models.items() if points & disturbed}
+    return {subject} | disturbed | readers | models.get(subject, set())
+
+
+def _points_named(value: object, district: District) -> Iterator[str]:
+    """Found by walking the entry, so that a new kind of model needs nothing here."""
+    if isinstance(value, str) and value in district.points:
+        yield value
+    elif isinstance(value, tuple | dict):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _points_named(item, district)
+    elif dataclasses.is_dataclass(value):
+        parts = tuple(getattr(value, field.name) for field in dataclasses.fields(value) if field.name != "name")
+        yield from _points_named(parts, district)
