@@ -1,8 +1,58 @@
 """The `reports` section."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from mizumori.calendar import APRIL, JANUARY, Kind, period_of
+from mizumori.district.names import AnyPoint, Id, Named
+from mizumori.documents import Bounds, Problem
+from mizumori.text import Language
+
+if TYPE_CHECKING:
+    from mizumori.district import District
+
+Format = Literal["xlsx", "pdf", "html", "csv", "json"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scheduled(Named):
+    """A report that the server issues each time a `period` closes."""
+
+    period: Kind
+    # What each row is, such as the days of a monthly report. By default the period itself.
+    rows: Kind | None = None
+    formats: tuple[Format, ...] = ("xlsx", "pdf")
+    language: Language | None = None
+    points: tuple[AnyPoint, ...] = ()
+    to: tuple[str, ...] = ()
+    # Without it, the first report is of the last period to close before the server saw this entry.
+    since: date | None = None
+    # How long after the period's end its last readings may take to arrive.
+    wait: Annotated[timedelta, Bounds(least=0)] = timedelta(minutes=30)
+
+    def problems(self, root: "District") -> Iterator[Problem]:
+        if not self.formats:
+            yield Problem("formats", "name at least one of xlsx, pdf, html, csv and json.")
+        if self.since is not None and not 1801 <= self.since.year <= 2198:
+            yield Problem("since", "give a date in the years 1801 to 2198.")
+        if self.rows is not None and not _divides(self.rows, self.period):
+            yield Problem("rows", f"a {self.period} cannot be divided into rows of a {self.rows}. Choose shorter rows.")
+
+
+def _divides(part: Kind, whole: Kind) -> bool:
+    ends = [period_of(whole, date(2001, 5, day)) for day in (1, 11, 21)]
+    return all(period_of(part, p.first).first == p.first and period_of(part, p.last).last == p.last for p in ends)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reports:
-    pass
+    # A fiscal year begins on 1 April.
+    year: Literal["calendar", "fiscal"] = "calendar"
+    earlier_years: Annotated[int, Bounds(least=0, most=5)] = 3
+    schedule: dict[Id, Scheduled] = field(default_factory=dict)
+
+    @property
+    def year_starts(self) -> int:
+        return APRIL if self.year == "fiscal" else JANUARY
