@@ -1,14 +1,59 @@
-"""The `tanks` section."""
+"""The `tanks` section: ponds and tanks whose water balance is watched."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Annotated
 
 from mizumori.district.names import FlowPoint, LevelPoint, Named
-from mizumori.documents import Positive
+from mizumori.documents import Bounds, NonNegative, Problem, Reference
+
+Area = Annotated[float, Bounds(least=1e-4, most=1e12)]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tank(Named):
+    """Levels are in metres on the level sensor's own scale. `volume_table` rows are [level in m, volume in m³]."""
+
     level: LevelPoint
     inflow: tuple[FlowPoint, ...] = ()
     outflow: tuple[FlowPoint, ...] = ()
-    area_m2: Positive | None = None
+    area_m2: Area | None = None
+    volume_table: tuple[tuple[float, NonNegative], ...] = ()
+    empty_level_m: float | None = None
+    overflow_level_m: float | None = None
+    rain: Annotated[str, Reference("points", ("rain",))] | None = None
+    evaporation: Annotated[str, Reference("points", ("evaporation",))] | None = None
+    # The area whose rain runs into the tank, if that is more than the water's surface.
+    catchment_m2: Area | None = None
+    # Some of the water leaves without passing the `outflow` meters.
+    unmetered_draw: bool = False
+
+    @property
+    def point_ids(self) -> tuple[str, ...]:
+        return self.level, *self.inflow, *self.outflow, *(point for point in (self.rain, self.evaporation) if point)
+
+    @property
+    def bottom_m(self) -> float:
+        """The level at which no more water can be drawn."""
+        if self.empty_level_m is not None:
+            return self.empty_level_m
+        return self.volume_table[0][0] if self.volume_table else 0.0
+
+    def problems(self, root: object) -> Iterator[Problem]:
+        if self.area_m2 is None and not self.volume_table:
+            yield Problem((), "a tank needs 'area_m2' or a 'volume_table'. Add one.")
+        if self.area_m2 is not None and self.volume_table:
+            yield Problem("volume_table", "give either 'area_m2' or 'volume_table', not both.")
+        if len(self.volume_table) == 1:
+            yield Problem("volume_table", "needs at least two rows of [level in m, volume in m3].")
+        for row, (below, above) in enumerate(pairwise(self.volume_table), start=1):
+            if above[0] <= below[0] or above[1] <= below[1]:
+                yield Problem(("volume_table", row), "level and volume must both be more than in the row before.")
+        if self.overflow_level_m is not None and self.overflow_level_m <= self.bottom_m:
+            yield Problem("overflow_level_m", f"must be above the empty level ({self.bottom_m:g} m).")
+        meters = (*self.inflow, *self.outflow)
+        for meter in dict.fromkeys(meter for meter in meters if meters.count(meter) > 1):
+            yield Problem("outflow" if meter in self.outflow else "inflow", f"'{meter}' is counted twice. Remove one.")
+        if self.catchment_m2 is not None and self.rain is None:
+            yield Problem("catchment_m2", "has no effect without a 'rain' point. Add one, or remove this line.")

@@ -1,0 +1,1 @@
+"""Sensor checks: which readings can be believed."""
