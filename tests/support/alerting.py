@@ -23,3 +23,9 @@ tanks:
 def finding(raised_at, cleared_at=None, **changed):
     usual = {"subject": "fp1", "kind": "tank_loss", "priority": "high", "text": Text("Losing water.", "漏水の疑い。")}
     return Finding(raised_at=raised_at, cleared_at=cleared_at, **{**usual, **changed})
+
+
+def recipients(*more, **settings):
+    """A `notifications` section from each recipient's keys, and `more` lines of the section itself."""
+    lines = [*more, "recipients:", *(f"  {name}: {{{keys}}}" for name, keys in settings.items())]
+    return "notifications:\n" + "".join(f"  {line}\n" for line in lines)

@@ -1,0 +1,139 @@
+"""The server's job that fills the outbox and empties it."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
+from pathlib import Path
+
+from mizumori.errors import UserError, suggest
+from mizumori.text import Text
+from mizumori.times import SECOND, milliseconds
+from mizumori_server.centre import Centre
+from mizumori_server.notifications.heartbeat import beat, lasting_faults
+from mizumori_server.notifications.messages import Wording
+from mizumori_server.notifications.outbox import Outbox
+from mizumori_server.notifications.routing import Router
+from mizumori_server.notifications.sending import send
+
+# A step waits this long for its deliveries. One that takes longer goes on, and a later step records it.
+_STEP_WAIT_S = 3.0
+_HEARTBEAT_RETRY = 30 * SECOND
+_REMOVED = Text("This recipient is no longer in the district file.", "この宛先は地区ファイルにありません。")
+
+_Attempt = Future[Text | None]
+
+
+class Notifier:
+    """Each recipient is served by a thread of its own, so that a receiver that hangs delays no other."""
+
+    def __init__(self, centre: Centre) -> None:
+        self._centre = centre
+        self._outbox = Outbox(centre)
+        self._router = Router(centre, self._outbox)
+        self._sending: dict[str, tuple[int, _Attempt]] = {}
+        self._beating: _Attempt | None = None
+        self._beat_at: int | None = None
+        self._beat_failed = False
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._sending or self._beating)
+
+    def step(self) -> None:
+        self._router.step()
+        deadline = time.monotonic() + _STEP_WAIT_S
+        self._start_heartbeat()
+        while True:
+            self._record_finished()
+            self._start_due()
+            attempts = [attempt for _, attempt in self._sending.values()] + ([self._beating] if self._beating else [])
+            left_s = deadline - time.monotonic()
+            if not attempts or left_s <= 0 or not wait(attempts, left_s, FIRST_COMPLETED).done:
+                break
+        self._centre.health.report("deliveries", self._outbox.trouble())
+
+    def _start_due(self) -> None:
+        recipients = self._centre.district.notifications.recipients
+        for name, message_id in self._outbox.due().items():
+            if name in self._sending:
+                continue
+            if name in recipients:
+                work = partial(send, recipients[name].url, self._outbox.message(message_id))
+                self._sending[name] = message_id, _attempt(work)
+            else:
+                self._outbox.not_sent(message_id, _REMOVED, final=True)
+
+    def _record_finished(self) -> None:
+        for name, (message_id, attempt) in list(self._sending.items()):
+            if attempt.done():
+                if error := attempt.result():
+                    self._outbox.not_sent(message_id, error)
+                else:
+                    self._outbox.sent(message_id)
+                del self._sending[name]
+        if self._beating and self._beating.done():
+            error, self._beating = self._beating.result(), None
+            self._beat_failed = error is not None
+            self._centre.health.report("heartbeat", error.en if error else None)
+
+    def _start_heartbeat(self) -> None:
+        heartbeat, health, now = (
+            self._centre.district.notifications.heartbeat,
+            self._centre.health,
+            self._centre.clock(),
+        )
+        if heartbeat is None:
+            if "heartbeat" in health.conditions():
+                health.report("heartbeat")
+            return
+        pause = milliseconds(heartbeat.every)
+        if self._beat_failed:
+            pause = min(pause, _HEARTBEAT_RETRY)
+        if self._beating or (self._beat_at is not None and 0 <= now - self._beat_at < pause):
+            return
+        if faults := lasting_faults(health, now):
+            health.report("heartbeat", f"Held back so that someone looks at: {', '.join(faults)}.")
+        else:
+            self._beat_at, self._beating = now, _attempt(partial(beat, heartbeat.url))
+
+
+def _attempt(work: Callable[[], None]) -> _Attempt:
+    """Gives why `work` failed, or None. The thread is a daemon, so that it never keeps the server from stopping."""
+    outcome: _Attempt = Future()
+
+    def run() -> None:
+        try:
+            work()
+        except UserError as error:
+            outcome.set_result(error.text)
+        except Exception as error:
+            # Its own message might quote the address.
+            kind = type(error).__name__
+            outcome.set_result(Text(f"Sending failed ({kind}).", f"送信に失敗しました（{kind}）。"))
+        else:
+            outcome.set_result(None)
+
+    threading.Thread(target=run, name="sending", daemon=True).start()
+    return outcome
+
+
+def send_report(
+    centre: Centre, recipients: Iterable[str], title: Text, body: Text, attachments: Sequence[Path] = ()
+) -> None:
+    """Put a report and copies of its files in the outbox. Joins the caller's transaction, if there is one."""
+    files, outbox = tuple((path.name, path.read_bytes()) for path in attachments), Outbox(centre)
+    with centre.state.transaction():
+        for name in recipients:
+            outbox.add(name, Wording.to(centre.district, name).report(title, body, files))
+
+
+def send_test(centre: Centre, recipient: str) -> None:
+    """Put a test message in the outbox."""
+    known = centre.district.notifications.recipients
+    if recipient not in known:
+        raise UserError(
+            Text(f"'{recipient}' is not a recipient. {suggest(recipient, known)}", f"宛先「{recipient}」はありません。")
+        )
+    Outbox(centre).add(recipient, Wording.to(centre.district, recipient).test(centre.clock()))

@@ -1,0 +1,243 @@
+import base64
+import json
+import logging
+
+import pytest
+import requests
+
+from mizumori.documents import Secret
+from mizumori.text import Text
+from mizumori.times import DAY, EARLIEST, HOUR, MINUTE, SECOND
+from mizumori_server.notifications import (
+    Notifier,
+    deliveries,
+    delivery_counts,
+    notifier,
+    outbox,
+    retry_delivery,
+    send_report,
+    send_test,
+)
+from mizumori_server.notifications.messages import Message
+from mizumori_server.notifications.sending import send
+from tests.support.alerting import DISTRICT, finding, recipients
+from tests.support.processes import free_port, wait_for
+from tests.support.receivers import TOKEN, MailServer, Webhook
+
+RAISED = "[Furudo] Alert (high): Pond 1"
+ESCALATED = "[Furudo] Not acknowledged (high): Pond 1"
+CLEARED = "[Furudo] Cleared (high): Pond 1"
+
+
+@pytest.fixture
+def mail():
+    with MailServer() as server:
+        yield server
+
+
+@pytest.fixture
+def hook():
+    with Webhook() as server:
+        yield server
+
+
+def at(receiver, more=""):
+    return f"url: '{receiver.url}', {more}"
+
+
+def deliver(centre, running=None):
+    running = running or Notifier(centre)
+    wait_for(lambda: running.step() or not running.busy, "the deliveries")
+
+
+def finds(centre, *findings):
+    centre.alerts.reconcile("monitor", findings, EARLIEST, centre.clock())
+    deliver(centre)
+
+
+def fault(centre, part):
+    return centre.health.conditions()[part].fault
+
+
+def test_an_alert_its_escalation_and_its_clearing_arrive_in_order_across_an_outage_and_restarts(
+    make_centre, clock, mail, hook
+):
+    later = "escalate_after: 30min"
+    parts = DISTRICT, recipients(mail=at(mail), hook=at(hook), mail2=at(mail, later), hook2=at(hook, later))
+    centre, start = make_centre(*parts), clock()
+    finds(centre, finding(start))
+    assert mail.titles == hook.titles == [RAISED]
+    mail.stop()
+    hook.stop()
+    clock.time += 30 * MINUTE
+    deliver(centre := make_centre(*parts))
+    clock.time += HOUR
+    finds(centre, finding(start, clock()))
+    assert delivery_counts(centre) == {"waiting": 2, "retrying": 4, "sent": 2, "failed": 0}
+    assert {d.error.en for d in deliveries(centre, "retrying")} == {"The connection was refused."}
+    assert "not delivered to 'mail2'" in fault(centre, "deliveries")
+    mail.start()
+    hook.start()
+    clock.time += MINUTE
+    deliver(centre := make_centre(*parts))
+    for receiver in (mail, hook):
+        assert sorted(receiver.titles) == sorted([RAISED, ESCALATED, CLEARED, CLEARED])
+        assert receiver.titles[-1] == CLEARED
+    assert [message["type"] for message in hook.received if message["title"] != CLEARED] == ["failure"] * 2
+    assert (delivery_counts(centre)["sent"], fault(centre, "deliveries")) == (8, None)
+
+
+def test_names_and_notes_stay_text_in_headers_and_bodies(make_centre, clock, mail, hook):
+    name = "<b>池</b> \"1\" & '2'\r\nBcc: thief@example.org\n\n=?utf-8?q?x=0AX-Bad:_1?= {0} %s \\n"
+    note = '<script>alert(1)</script>\n.\nTo: "thief" <thief@example.org>\u2028:smile: *bold*'
+    district = DISTRICT.replace("Pond 1", json.dumps(name)).replace("Furudo", json.dumps("A\nX-Bad: 1"))
+    centre = make_centre(district, recipients(mail=at(mail), hook=at(hook)))
+    finds(centre, finding(clock()))
+    centre.alerts.acknowledge(1, "<i>operator1</i>", note)
+    finds(centre, finding(clock(), clock() + 1))
+    cleared = mail.received[1]
+    assert mail.titles[1] == hook.titles[1]
+    assert mail.titles[1] == (
+        "[A X-Bad: 1] Cleared (high): <b>池</b> \"1\" & '2' Bcc: thief@example.org = ?utf-8?q?x=0AX-Bad:_1?= {0} %s \\n"
+    )
+    assert (cleared["Bcc"], cleared["X-Bad"], cleared.get_all("To")) == (None, None, ["office@example.org"])
+    assert cleared.get_content_type() == "text/plain"
+    for body in (cleared.get_content(), hook.received[1]["message"]):
+        assert name in body and note in body and "<i>operator1</i>" in body
+
+
+@pytest.mark.parametrize(
+    ("url", "host", "markup"),
+    [
+        ("line://token/U0123", "api.line.me", "<!channel>"),
+        ("slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7FQ", "hooks.slack.com", "&lt;!channel&gt;"),
+        ("workflows://teams.example.org:443/abc123/signature", "teams.example.org", r"\\[a\\]"),
+    ],
+)
+def test_requests_for_line_slack_and_teams_carry_the_text_as_text(monkeypatch, url, host, markup):
+    """The requests are caught before they reach the network."""
+    caught = []
+
+    def catch(adapter, request, **_):
+        caught.append(request)
+        answer = requests.Response()
+        answer.status_code, answer._content, answer.request = 200, b"ok", request
+        return answer
+
+    monkeypatch.setattr(requests.adapters.HTTPAdapter, "send", catch)
+    send(Secret(url), Message("raised", "Pond", "<!channel> [a](b) leak"))
+    (request,) = caught
+    body = request.body if isinstance(request.body, str) else request.body.decode()
+    assert host in request.url
+    assert markup in body and "leak" in body and "github" not in body
+
+
+def test_a_report_arrives_with_its_files_though_they_are_gone_by_then(make_centre, tmp_path, mail, hook):
+    centre = make_centre(DISTRICT, recipients(mail=at(mail, "priorities: [], language: ja"), hook=at(hook)))
+    path = tmp_path / "月報 #6?.pdf"
+    path.write_bytes(content := bytes(range(256)) * 100)
+    send_report(centre, ["mail", "hook"], Text("June", "6月の月報"), Text("Attached.", "添付します。"), [path])
+    path.unlink()
+    deliver(centre)
+    (file,) = mail.received[0].iter_attachments()
+    assert (mail.titles, hook.titles) == (["6月の月報"], ["June"])
+    assert (file.get_filename(), file.get_content_type(), file.get_content()) == (path.name, "application/pdf", content)
+    assert base64.b64decode(hook.received[0]["attachments"][0]["base64"]) == content
+
+
+def test_a_message_that_is_always_refused_holds_up_no_other_and_is_given_up_visibly(
+    make_centre, clock, mail, monkeypatch
+):
+    monkeypatch.setattr(outbox, "MOST_ATTEMPTS", 3)
+    mail.refusal = lambda message: "552 too large" if message["Subject"] == "June" else None
+    centre = make_centre(DISTRICT, recipients(mail=at(mail)))
+    send_report(centre, ["mail"], Text("June", ""), Text("Attached.", ""))
+    finds(centre, finding(clock()))
+    assert mail.titles == [RAISED]
+    clock.time += HOUR
+    deliver(centre)
+    (failed,) = deliveries(centre, "failed")
+    assert (failed.attempts, failed.error.en) == (3, "The mail server refused the message (552).")
+    assert "552" in fault(centre, "deliveries")
+    mail.refusal = lambda message: None
+    retry_delivery(centre, failed.id)
+    deliver(centre)
+    assert (mail.titles, fault(centre, "deliveries")) == ([RAISED, "June"], None)
+
+
+def test_the_pause_between_attempts_grows_to_a_limit_and_survives_a_clock_set_back(make_centre, clock, hook):
+    centre, hook.status, pauses = make_centre(DISTRICT, recipients(hook=at(hook))), 503, []
+    send_test(centre, "hook")
+    for _ in range(8):
+        deliver(centre)
+        pauses.append((deliveries(centre)[0].next_attempt_at - clock()) // SECOND)
+        clock.time += pauses[-1] * SECOND
+    assert pauses == [5, 10, 20, 40, 80, 160, 300, 300]
+    assert deliveries(centre)[0].error.en == "The service answered with status 503."
+    hook.status, clock.time = 200, clock() - DAY
+    deliver(centre)
+    assert hook.titles == ["[Furudo] Test message"]
+
+
+def test_a_receiver_that_hangs_delays_no_other(make_centre, clock, mail, hook, monkeypatch):
+    monkeypatch.setattr(notifier, "_STEP_WAIT_S", 0.01)
+    hook.answering.clear()
+    centre = make_centre(DISTRICT, recipients(hook=f"url: '{hook.url}?rto=60'", mail=at(mail)))
+    running = Notifier(centre)
+    centre.alerts.reconcile("monitor", [finding(clock())], EARLIEST, clock())
+    wait_for(lambda: running.step() or mail.received, "the mail")
+    assert hook.received == []
+    hook.answering.set()
+    deliver(centre, running)
+    assert hook.titles == [RAISED]
+
+
+def test_messages_for_a_recipient_that_was_removed_show_as_failed(make_centre, hook):
+    send_test(make_centre(DISTRICT, recipients(hook=at(hook))), "hook")
+    deliver(centre := make_centre(DISTRICT))
+    assert "no longer in the district file" in deliveries(centre, "failed")[0].error.en
+
+
+def test_no_secret_is_stored_logged_or_shown(make_centre, clock, caplog, mizumori, tmp_path, monkeypatch):
+    monkeypatch.setenv("TOKEN", TOKEN)
+    closed = f"127.0.0.1:{free_port()}"
+    urls = [f"json://u:${{TOKEN}}@{closed}/${{TOKEN}}", "nonsense://${TOKEN}", "json://${ABSENT}", "${TOKEN}"]
+    section = recipients(
+        f"heartbeat: {{url: 'http://{closed}/${{TOKEN}}'}}", **{f"r{i}": f"url: '{url}'" for i, url in enumerate(urls)}
+    )
+    centre = make_centre(DISTRICT, section)
+    with caplog.at_level(logging.INFO):
+        finds(centre, finding(clock()))
+        tested = mizumori("notify-test", tmp_path / "district.yaml")
+    assert (delivery_counts(centre)["retrying"], tested.code, tested.out.count("NOT sent")) == (4, 1, 4)
+    assert "Set the environment variable ABSENT" in tested.out
+    assert fault(centre, "heartbeat") == "The connection was refused."
+    assert TOKEN not in f"{tested} {caplog.text} {deliveries(centre)} {centre.health.conditions()} {centre.district}"
+    assert not any(TOKEN.encode() in path.read_bytes() for path in centre.folder.iterdir())
+
+
+def test_the_test_command_reaches_the_named_recipients_whatever_their_hours(write_district, mizumori, mail, hook):
+    config = write_district(DISTRICT, recipients(mail=at(mail, "hours: mon 03:00-03:01"), hook=at(hook)))
+    assert mizumori("notify-test", config, "--to", "mail")[:2] == (0, "mail: sent\n")
+    assert (mail.titles, hook.titles) == (["[Furudo] Test message"], [])
+    assert "Did you mean 'mail'?" in mizumori("notify-test", config, "--to", "mial").err
+    assert "names nobody" in mizumori("notify-test", write_district(DISTRICT)).err
+
+
+def test_the_heartbeat_keeps_its_period_and_stops_when_the_server_cannot_do_its_work(make_centre, clock, hook):
+    centre = make_centre(DISTRICT, f"notifications: {{heartbeat: {{url: 'http://127.0.0.1:{hook.port}/alive'}}}}")
+    running = Notifier(centre)
+
+    def beats_after(minutes):
+        clock.time += minutes * MINUTE
+        hook.received.clear()
+        deliver(centre, running)
+        return hook.received == ["/alive"]
+
+    centre.health.report("district file", "a mistake")
+    assert [beats_after(minutes) for minutes in (0, 4, 1, 20)] == [True, False, True, True]
+    centre.health.report("monitors", "the store is down")
+    assert [beats_after(5), beats_after(5)] == [True, False]
+    assert "monitors" in fault(centre, "heartbeat")
+    centre.health.report("monitors")
+    assert beats_after(0) and fault(centre, "heartbeat") is None
