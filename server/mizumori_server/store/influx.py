@@ -82,7 +82,10 @@ class InfluxStore(Store):
             return connection
         if self._database not in [row[0] for table in connection.query("SHOW DATABASES") for row in table.values]:
             if not connection.version().startswith("1."):
-                raise StoreError(f"InfluxDB has no bucket '{self._database}' for this token. Create it, kept forever.")
+                raise StoreError(
+                    f"InfluxDB has no bucket '{self._database}' that this token may read. Create it with: "
+                    f"influx bucket create --name {self._database} --retention 0 --shard-group-duration 520w"
+                )
             name = self._database.replace("\\", "\\\\").replace('"', '\\"')
             # Years of history read far faster from one long shard than from the default weekly ones.
             connection.query(f'CREATE DATABASE "{name}" WITH DURATION INF SHARD DURATION 520w NAME "autogen"')

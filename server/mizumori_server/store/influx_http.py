@@ -23,6 +23,7 @@ class Table(msgspec.Struct):
 class _Result(msgspec.Struct):
     series: list[Table] = []
     error: str = ""
+    partial: bool = False
 
 
 class _Answer(msgspec.Struct):
@@ -30,6 +31,13 @@ class _Answer(msgspec.Struct):
     error: str = ""
 
 
+_LOGIN_HINT = " Check store.username and store.password. On InfluxDB 2 the password is a token for the bucket."
+_HINTS = {
+    401: _LOGIN_HINT,
+    403: _LOGIN_HINT,
+    404: " Check store.url and store.database.",
+    422: " Check that the bucket keeps data for ever and that nothing else writes to it.",
+}
 _decode_answers = msgspec.json.Decoder(_Answer).decode_lines
 
 
@@ -67,6 +75,9 @@ class InfluxConnection:
         for message in [answer.error for answer in answers] + [result.error for result in results]:
             if message:
                 raise StoreError(f"InfluxDB at {self._url} refused a query: {message}")
+        # InfluxDB 2 only logs a failure that comes after it has begun to answer.
+        if not results or results[-1].partial:
+            raise StoreError(f"InfluxDB at {self._url} broke off its answer. Its log says why.")
         return [table for result in results for table in result.series]
 
     def _request(
@@ -86,7 +97,7 @@ class InfluxConnection:
             return response.data, response.headers
         except ApiException as error:
             detail = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
-            hint = " Check store.username and store.password." if error.status in (401, 403) else ""
+            hint = _HINTS.get(error.status, "")
             said = str(detail or error.reason).strip()[:300]
             raise StoreError(f"InfluxDB at {self._url} answered {error.status}: {said}{hint}") from None
         except (urllib3.exceptions.HTTPError, OSError) as error:

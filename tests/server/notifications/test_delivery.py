@@ -1,4 +1,5 @@
 import base64
+import io
 import json
 import logging
 
@@ -103,7 +104,7 @@ def test_names_and_notes_stay_text_in_headers_and_bodies(make_centre, clock, mai
     assert (cleared["Bcc"], cleared["X-Bad"], cleared.get_all("To")) == (None, None, ["office@example.org"])
     assert cleared.get_content_type() == "text/plain"
     for body in (cleared.get_content(), hook.received[1]["message"]):
-        assert name in body and note in body and "<i>operator1</i>" in body
+        assert all(text.replace("\r", "") in body.replace("\r", "") for text in (name, note, "<i>operator1</i>"))
 
 
 @pytest.mark.parametrize(
@@ -198,7 +199,9 @@ def test_messages_for_a_recipient_that_was_removed_show_as_failed(make_centre, h
     assert "no longer in the district file" in deliveries(centre, "failed")[0].error.en
 
 
-def test_no_secret_is_stored_logged_or_shown(make_centre, clock, caplog, mizumori, tmp_path, monkeypatch):
+def test_no_secret_is_stored_logged_or_shown(make_centre, clock, mizumori, tmp_path, monkeypatch):
+    log = io.StringIO()
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(log)])
     monkeypatch.setenv("TOKEN", TOKEN)
     closed = f"127.0.0.1:{free_port()}"
     urls = [f"json://u:${{TOKEN}}@{closed}/${{TOKEN}}", "nonsense://${TOKEN}", "json://${ABSENT}", "${TOKEN}"]
@@ -206,13 +209,13 @@ def test_no_secret_is_stored_logged_or_shown(make_centre, clock, caplog, mizumor
         f"heartbeat: {{url: 'http://{closed}/${{TOKEN}}'}}", **{f"r{i}": f"url: '{url}'" for i, url in enumerate(urls)}
     )
     centre = make_centre(DISTRICT, section)
-    with caplog.at_level(logging.INFO):
-        finds(centre, finding(clock()))
-        tested = mizumori("notify-test", tmp_path / "district.yaml")
+    finds(centre, finding(clock()))
+    tested = mizumori("notify-test", tmp_path / "district.yaml")
     assert (delivery_counts(centre)["retrying"], tested.code, tested.out.count("NOT sent")) == (4, 1, 4)
     assert "Set the environment variable ABSENT" in tested.out
+    assert "not delivered to 'r0'" in log.getvalue()
     assert fault(centre, "heartbeat") == "The connection was refused."
-    assert TOKEN not in f"{tested} {caplog.text} {deliveries(centre)} {centre.health.conditions()} {centre.district}"
+    assert TOKEN not in str([tested, log.getvalue(), deliveries(centre), centre.health.conditions(), centre.district])
     assert not any(TOKEN.encode() in path.read_bytes() for path in centre.folder.iterdir())
 
 

@@ -1,13 +1,15 @@
 """What both stores promise.
 
-To try another InfluxDB, set MIZUMORI_TEST_INFLUX_URL, and if needed _DATABASE, _USERNAME and _PASSWORD with the same
-prefix. Each test empties that database, so name one kept for the purpose.
+To try another InfluxDB, set MIZUMORI_TEST_INFLUX_URL, and if needed _DATABASE, _USERNAME, _PASSWORD and _CA_FILE with
+the same prefix. Each test empties that database, so its name must contain "test".
 """
 
+import fcntl
 import os
 import threading
 import uuid
 from datetime import UTC, datetime
+from pathlib import Path
 
 import pytest
 
@@ -24,27 +26,34 @@ from mizumori_server.store.sqlite import SqliteStore
 T = to_ms(datetime(1993, 3, 1, tzinfo=UTC))
 
 
+@pytest.fixture
 def influx_settings(request):
     def setting(name, default=None):
         return os.environ.get(f"MIZUMORI_TEST_INFLUX_{name}", default)
 
     if not setting("URL"):
-        return StoreSettings(url=request.getfixturevalue("influxdb").url, database=f"test {uuid.uuid4().hex}")
+        yield StoreSettings(url=request.getfixturevalue("influxdb").url, database=f"test {uuid.uuid4().hex}")
+        return
     settings = StoreSettings(
         url=setting("URL"),
         database=setting("DATABASE", "mizumori_test"),
         username=setting("USERNAME", "mizumori"),
-        password=Secret(setting("PASSWORD")) if setting("PASSWORD") else None,
+        password=setting("PASSWORD") and Secret(setting("PASSWORD")),
+        ca_file=setting("CA_FILE"),
     )
-    InfluxStore(settings).describe()
-    InfluxConnection(settings).query("DROP MEASUREMENT readings; DROP MEASUREMENT changes")
-    return settings
+    assert "test" in settings.database, f"these tests would empty '{settings.database}'"
+    # Parallel workers share the one database, so they take turns.
+    with Path(__file__).open() as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        InfluxStore(settings).describe()
+        InfluxConnection(settings).query("DROP MEASUREMENT readings; DROP MEASUREMENT changes")
+        yield settings
 
 
 @pytest.fixture(params=["sqlite", "influxdb"])
 def connect(request, tmp_path, clock):
     """Each call is another process's view of one store."""
-    settings = influx_settings(request) if request.param == "influxdb" else None
+    settings = request.getfixturevalue("influx_settings") if request.param == "influxdb" else None
     opened = []
 
     def connect(clock=clock):

@@ -39,3 +39,20 @@ def test_a_database_of_a_newer_version_is_refused(influxdb):
     InfluxConnection(settings).write(b"schema version=99i 2")
     with pytest.raises(StoreError, match="newer Mizumori"):
         InfluxStore(settings).write([Reading("a", 0, 1.0)])
+
+
+def answering(monkeypatch, body, version="v2.7.12"):
+    """A store whose every request gets this answer, in the form that InfluxDB 2's source gives it."""
+    monkeypatch.setattr(InfluxConnection, "_request", lambda *_, **__: (body, {"X-Influxdb-Version": version}))
+    return InfluxStore(StoreSettings(url="http://127.0.0.1:1"))
+
+
+@pytest.mark.parametrize("body", [b"", b'{"results":[{"series":[{"values":[["mizumori"]]}],"partial":true}]}\n'])
+def test_an_answer_that_breaks_off_is_not_taken_for_the_whole(monkeypatch, body):
+    with pytest.raises(StoreError, match="broke off"):
+        answering(monkeypatch, body).spans()
+
+
+def test_version_2_is_not_asked_to_create_a_database(monkeypatch):
+    with pytest.raises(StoreError, match="influx bucket create --name mizumori"):
+        answering(monkeypatch, b'{"results":[{"series":[{"name":"databases","columns":["name"]}]}]}\n').spans()

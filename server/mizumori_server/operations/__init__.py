@@ -1,0 +1,1 @@
+"""Looking after an installation: provisioning, backups, the move to InfluxDB, and the doctor."""

@@ -1,0 +1,49 @@
+"""Asking a running server to let go of its data folder for a while. Stations keep their readings meanwhile.
+
+The request is a lock, which ends with the process that holds it, so a command that dies leaves no server waiting.
+"""
+
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from mizumori.errors import UserError
+from mizumori_server.serving.listening import sole_server
+
+PAUSE_FILE = "pause.lock"
+_WAIT_S = 60.0
+
+
+def pause_asked(folder: Path) -> bool:
+    """A server closes the folder while this is true, and then starts afresh."""
+    if not (folder / PAUSE_FILE).exists():
+        return False
+    try:
+        with closing(sqlite3.connect(folder / PAUSE_FILE, timeout=0)) as lock:
+            lock.execute("SELECT count(*) FROM sqlite_master")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
+
+
+@contextmanager
+def server_paused(folder: Path) -> Iterator[None]:
+    """No server uses `folder` inside this block."""
+    with closing(sqlite3.connect(folder / PAUSE_FILE, timeout=1, isolation_level=None)) as lock, ExitStack() as stack:
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError:
+            raise UserError(f"Another restore or move is at work in {folder}. Wait for it to end.") from None
+        deadline = time.monotonic() + _WAIT_S
+        while True:
+            try:
+                stack.enter_context(sole_server(folder))
+                break
+            except UserError:
+                if time.monotonic() > deadline:
+                    raise UserError(f"The server that uses {folder} did not pause. Stop it and try again.") from None
+                time.sleep(0.1)
+        yield
