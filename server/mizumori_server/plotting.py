@@ -11,19 +11,19 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from mizumori.errors import UserError
+from mizumori_server.colours import COLOURS
 
-# Okabe and Ito's colours, which people with the common kinds of colour blindness can tell apart.
-COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+__all__ = ["COLOURS", "figure_bytes", "new_figure", "save_figure"]
+
 FORMATS = ("png", "svg", "pdf")
-JAPANESE_FONT = Path(matplotlib_fontja.get_font_ttf_path())
-# For the few signs, such as some superscripts, that the Japanese font lacks.
-FALLBACK_FONT = Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf"
 
 # Matplotlib's fonts are shared between threads without a lock of their own.
 _drawing = threading.Lock()
 
+matplotlib_fontja.japanize()
 matplotlib.rcParams.update(
     {
+        # The second is for the few signs, such as µ, that the Japanese font lacks.
         "font.family": ["IPAexGothic", "DejaVu Sans"],
         "font.size": 9,
         "text.parse_math": False,

@@ -1,10 +1,6 @@
 """Users' text on its way into a spreadsheet, where it must never be taken for a formula."""
 
 import re
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from openpyxl.cell import Cell
 
 # Japanese Excel also starts a formula at the full-width signs. Apostrophes in front are matched so that text which
 # already looks guarded gets a guard of its own, and `from_csv_text` can undo exactly one.
@@ -23,14 +19,7 @@ def from_csv_text(field: str) -> str:
     return field[1:] if field.startswith("'") and _FORMULA.match(field) else field
 
 
-def xml_text(text: str) -> str:
-    """`text` with the characters that XML cannot hold replaced."""
-    return _NOT_IN_XML.sub("\ufffd", text)
-
-
-def set_text(cell: "Cell", text: str) -> None:
-    """Put `text` in an xlsx cell as text, whatever it starts with, and keep it text when someone edits the cell."""
-    cell.value = xml_text(text)[:_MOST_IN_A_CELL]
-    cell.data_type = "s"
-    if _FORMULA.match(text):
-        cell.quotePrefix = True
+def xlsx_text(text: str) -> str:
+    """`text` for XlsxWriter's `write_string`, which never makes a formula but takes `<r>...</r>` for its own markup."""
+    text = _NOT_IN_XML.sub("\ufffd", text)[: _MOST_IN_A_CELL - 1]
+    return f"{text} " if text.endswith("</r>") else text

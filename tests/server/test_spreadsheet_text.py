@@ -2,10 +2,11 @@ import io
 
 import openpyxl
 import pytest
+import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mizumori_server.spreadsheet_text import csv_text, from_csv_text, set_text
+from mizumori_server.spreadsheet_text import csv_text, from_csv_text, xlsx_text
 
 FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "＝1+1", " =1+1", "\t=1"]
 
@@ -25,10 +26,10 @@ def test_the_guard_can_be_undone(text):
     assert from_csv_text(csv_text(text)) == text
 
 
-@pytest.mark.parametrize(("text", "kept"), [("=1+1", "=1+1"), ("#N/A", "#N/A"), ("a\x07b", "a\ufffdb")])
+@pytest.mark.parametrize(("text", "kept"), [("=1+1", "=1+1"), ("<r><&</r>", "<r><&</r> "), ("a\x07b", "a\ufffdb")])
 def test_xlsx_text_is_saved_as_text(text, kept):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    set_text(book.active["A1"], text)
-    book.save(saved)
+    saved = io.BytesIO()
+    with xlsxwriter.Workbook(saved) as book:
+        book.add_worksheet().write_string(0, 0, xlsx_text(text))
     cell = openpyxl.load_workbook(saved).active["A1"]
     assert (cell.value, cell.data_type) == (kept, "s")

@@ -1,11 +1,13 @@
 """Readings laid out by local date, for the tests of summaries and reports."""
 
-from datetime import datetime
+import json
+from datetime import date, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from mizumori.times import HOUR, to_ms
+from mizumori_server.reports import build_report, render
 from mizumori_server.series import Series
 
 TOKYO = ZoneInfo("Asia/Tokyo")
@@ -21,3 +23,9 @@ def put(centre, point, after, values, step=HOUR, qualities=0):
     times = at(after, centre.district.zone) + step * np.arange(1, len(values) + 1)
     centre.store.write_series(point, Series.of(times, values, qualities))
     return times
+
+
+def figures(centre, kind, first, last=None, **options):
+    """The report's JSON."""
+    report = build_report(centre, kind, date.fromisoformat(first), date.fromisoformat(last or first), **options)
+    return json.loads(render(report, "json", "en"))

@@ -6,8 +6,9 @@ from datetime import date, timedelta
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from mizumori.calendar import APRIL, JANUARY, Kind, period_of
-from mizumori.district.names import AnyPoint, Id, Named
+from mizumori.district.names import AnyPoint, FlowPoint, Id, Named
 from mizumori.documents import Bounds, Problem
+from mizumori.errors import suggest
 from mizumori.text import Language
 
 if TYPE_CHECKING:
@@ -27,14 +28,19 @@ class Scheduled(Named):
     language: Language | None = None
     points: tuple[AnyPoint, ...] = ()
     to: tuple[str, ...] = ()
-    # Without it, the first report is of the last period to close before the server saw this entry.
+    # Without it, the first report is of the period in which the server first sees this entry.
     since: date | None = None
     # How long after the period's end its last readings may take to arrive.
-    wait: Annotated[timedelta, Bounds(least=0)] = timedelta(minutes=30)
+    wait: Annotated[timedelta, Bounds(least=0)] = timedelta(minutes=10)
 
     def problems(self, root: "District") -> Iterator[Problem]:
         if not self.formats:
             yield Problem("formats", "name at least one of xlsx, pdf, html, csv and json.")
+        known = root.notifications.recipients
+        for place, recipient in enumerate(self.to):
+            if recipient not in known:
+                hint = suggest(recipient, known)
+                yield Problem(("to", place), f"'{recipient}' is not under notifications.recipients. {hint}")
         if self.since is not None and not 1801 <= self.since.year <= 2198:
             yield Problem("since", "give a date in the years 1801 to 2198.")
         if self.rows is not None and not _divides(self.rows, self.period):
@@ -51,8 +57,15 @@ class Reports:
     # A fiscal year begins on 1 April.
     year: Literal["calendar", "fiscal"] = "calendar"
     earlier_years: Annotated[int, Bounds(least=0, most=5)] = 3
+    # The flows whose `high` limits are a water right. By default, those with a seasonal one.
+    intakes: tuple[FlowPoint, ...] | None = None
     schedule: dict[Id, Scheduled] = field(default_factory=dict)
 
     @property
     def year_starts(self) -> int:
         return APRIL if self.year == "fiscal" else JANUARY
+
+    def problems(self, root: "District") -> Iterator[Problem]:
+        for place, point_id in enumerate(self.intakes or ()):
+            if all(limit.high is None for limit in root.points[point_id].limits):
+                yield Problem(("intakes", place), f"'{point_id}' has no permitted flow. Add a 'high' to its limits.")

@@ -15,6 +15,8 @@ from mizumori_server.summaries.counters import counted
 
 # Each day also keeps the mean and extremes of its three-hour parts, for trends of some weeks.
 PARTS = 8
+# No sensor gives more, and sums of such values would overflow.
+_LARGEST = 1e100
 RECORD = np.dtype(
     [
         ("day", "<i4"),
@@ -60,7 +62,7 @@ def stands_for(times: Integers, interval_ms: int) -> Integers:
 
 def summarise(series: Series, point: Point, first: int, last: int, zone: tzinfo) -> Days:
     """The records of those days from `first` to `last` that have data. `series` includes their `context`."""
-    usable = series.qualities <= SUSPECT
+    usable = (series.qualities <= SUSPECT) & (np.abs(series.values) < _LARGEST)
     if not usable.any():
         return np.zeros(0, RECORD)
     first = max(first, day_number(int(series.times[0]), zone))

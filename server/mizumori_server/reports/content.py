@@ -1,0 +1,109 @@
+"""Everything that a report says, unrounded and in no language."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import islice
+
+from mizumori.calendar import APRIL, JANUARY, Kind, Period, periods
+from mizumori.district import District
+from mizumori.errors import UserError, suggest
+from mizumori.text import Text
+from mizumori_server.centre import Centre
+from mizumori_server.reports.figures import Figures
+from mizumori_server.reports.layout import Chart
+from mizumori_server.reports.sections import heat, intakes, ponds
+from mizumori_server.reports.sections.alerts import Listed, alerts_of
+from mizumori_server.reports.sections.courses import course_charts
+from mizumori_server.reports.sections.points import PointFigures, point_figures
+from mizumori_server.reports.sections.subjects import Subject
+
+TOPICS = (heat.TOPIC, ponds.TOPIC, intakes.TOPIC)
+# Periods times points.
+MOST_ROWS = 400_000
+_EARLIEST, _LATEST = date(1801, 1, 1), date(2198, 12, 31)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """`subjects` are by their topic's key. `title` and `revision` are given by the schedule; 0 is a first issue."""
+
+    district: District
+    periods: Sequence[Period]
+    whole: Period
+    made_at: int
+    points: Sequence[PointFigures]
+    charts: Sequence[Chart]
+    subjects: dict[str, list[Subject]]
+    alerts: Sequence[Listed]
+    title: Text | None = None
+    revision: int = 0
+
+    @property
+    def provisional(self) -> bool:
+        """Whether its last period had yet to close."""
+        return self.made_at < self.whole.bounds(self.district.zone)[1]
+
+
+def build_report(
+    centre: Centre,
+    kind: Kind,
+    first: date,
+    last: date,
+    *,
+    fiscal: bool | None = None,
+    points: Collection[str] | None = None,
+) -> Report:
+    """Of every whole period that has a day from `first` to `last`.
+
+    With `points`, only of those, and of the pipes, ponds and crops that need no others.
+    """
+    district = centre.district
+    for point_id in points or ():
+        if point_id not in district.points:
+            hint = suggest(point_id, district.points)
+            raise UserError(Text(f"'{point_id}' is not a point. {hint}", f"観測点「{point_id}」はありません。"))
+    year_starts = district.reports.year_starts if fiscal is None else APRIL if fiscal else JANUARY
+    figures = Figures(centre, _periods(kind, first, last, year_starts, len(points or district.points)), points or ())
+    every_point = point_figures(figures)
+    subjects = {topic.key: list(topic.subjects(figures)) for topic in TOPICS}
+    present = {each.id: each.point.simulated for each in every_point}
+    present |= {subject.id: subject.simulated for listed in subjects.values() for subject in listed}
+    simulated = {subject_id for subject_id, is_simulated in present.items() if is_simulated}
+    return Report(
+        district=figures.district,
+        periods=figures.periods,
+        whole=figures.whole,
+        made_at=centre.clock(),
+        points=every_point,
+        charts=course_charts(figures, every_point),
+        subjects=subjects,
+        alerts=alerts_of(figures, present if points else None, simulated),
+    )
+
+
+def _periods(kind: Kind, first: date, last: date, year_starts: int, point_count: int) -> list[Period]:
+    if last < first:
+        raise UserError(
+            Text(
+                f"The report would end ({last}) before it starts ({first}). Swap the two dates.",
+                f"終了日（{last}）が開始日（{first}）より前です。",
+            )
+        )
+    if first < _EARLIEST or last > _LATEST:
+        raise UserError(
+            Text(
+                "A report's dates must be in the years 1801 to 2198.", "日付は1801年から2198年の間で指定してください。"
+            )
+        )
+    most = MOST_ROWS // max(point_count, 10)
+    found = list(islice(periods(kind, first, last, year_starts), most + 1))
+    if len(found) > most:
+        raise UserError(
+            Text(
+                f"A report of {point_count} points can have at most {most:,} periods. "
+                "Choose closer dates, a longer period or fewer points.",
+                f"観測点が{point_count}点の帳票は{most:,}期間までです。日付の範囲を狭めるか、集計単位を長くしてください。",
+            )
+        )
+    return found

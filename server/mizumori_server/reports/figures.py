@@ -1,0 +1,86 @@
+"""What every section of a report is worked out from."""
+
+import functools
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date
+
+from mizumori.calendar import ONE_DAY, Kind, Period, periods
+from mizumori.units import converter
+from mizumori_server.centre import Centre
+from mizumori_server.reports.measures import Marked, Measure, derived
+from mizumori_server.reports.statistics import NOTHING, Spans, Statistic, statistics
+from mizumori_server.summaries import DayReader, refresh
+from mizumori_server.summaries.days import Days
+
+
+class Figures:
+    """The points' statistics for a report's `rows`: each of its periods, and last of all the `whole` that they make."""
+
+    def __init__(self, centre: Centre, report_periods: Sequence[Period], only: Collection[str] = ()) -> None:
+        self.centre, self.periods = centre, report_periods
+        self.whole = Period(report_periods[0].kind, report_periods[0].first, report_periods[-1].last)
+        self.rows = [*report_periods, self.whole]
+        zone = centre.district.zone
+        self._spans = Spans(self.rows, zone)
+        self._earlier: dict[int, tuple[list[int], Spans]] = {}
+        for years in range(1, centre.district.reports.earlier_years + 1):
+            shifted = {n: then for n, period in enumerate(report_periods) if (then := period.years_earlier(years))}
+            if shifted:
+                ends = list(shifted.values())
+                whole = Period(self.whole.kind, ends[0].first, ends[-1].last)
+                self._earlier[years] = [*shifted, len(report_periods)], Spans([*ends, whole], zone)
+        every = [self._spans, *(spans for _, spans in self._earlier.values())]
+        refresh(centre, [(spans.first - ONE_DAY, spans.last + ONE_DAY) for spans in every])
+        self._reader = DayReader(centre)
+        self.district = self._reader.district
+        self.point_ids = list(dict.fromkeys(only or self.district.points))
+        self._known: dict[str, list[Statistic]] = {}
+        self._divided = functools.cache(lambda kind: Spans(list(periods(kind, *self.dates)), zone))
+
+    @property
+    def dates(self) -> tuple[date, date]:
+        return self.whole.first, self.whole.last
+
+    def days(self, point_id: str) -> Days:
+        """The day records, with the day before the report and the day after."""
+        return self._reader.read(point_id, self.whole.first - ONE_DAY, self.whole.last + ONE_DAY)
+
+    def of(self, point_id: str) -> list[Statistic]:
+        if point_id not in self._known:
+            self._known[point_id] = statistics(self.days(point_id), self.district.points[point_id], self._spans)
+        return self._known[point_id]
+
+    def means(self, point_id: str, unit: str) -> Measure:
+        to_unit = converter(self.district.points[point_id].unit, unit)
+        return [Marked(None if row.mean is None else to_unit(row.mean), row.mark) for row in self.of(point_id)]
+
+    def totals(self, point_ids: Iterable[str], *, gaps_filled: bool = False) -> Measure:
+        """The totals of one or more points, added together. A gap is filled at the rate of the rest of its period."""
+
+        def total(row: Statistic) -> float | None:
+            return row.total / row.coverage if gaps_filled and row.total and row.coverage else row.total
+
+        each = ([Marked(total(row), row.mark) for row in self.of(point_id)] for point_id in point_ids)
+        return derived(lambda *totals: sum(totals), *each)
+
+    def by(self, kind: Kind, point_id: str) -> list[Statistic]:
+        """The report's time divided into periods of another kind."""
+        return statistics(self.days(point_id), self.district.points[point_id], self._divided(kind))
+
+    def earlier(self, point_id: str) -> dict[int, list[Statistic]]:
+        """Like `of`, by how many years earlier. Years without data are left out."""
+        found = {}
+        for years, (places, spans) in self._earlier.items():
+            if len(days := self._reader.read(point_id, spans.first, spans.last)):
+                then = dict(zip(places, statistics(days, self.district.points[point_id], spans), strict=True))
+                found[years] = [then.get(place, NOTHING) for place in range(len(self.rows))]
+        return found
+
+    def includes(self, point_ids: Collection[str]) -> bool:
+        """Whether the report has a subject that needs these points."""
+        return set(point_ids) <= set(self.point_ids) and self.shown(point_ids)[-1]
+
+    def shown(self, point_ids: Iterable[str]) -> list[bool]:
+        """Which rows a subject that needs these points has: all, but for a retired point's periods without data."""
+        retired = [self.of(point_id) for point_id in point_ids if self.district.points[point_id].retired]
+        return [all(rows[n].has_data for rows in retired) for n in range(len(self.rows))]

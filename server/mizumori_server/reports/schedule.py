@@ -1,0 +1,171 @@
+"""Issues each scheduled report when its period has closed, and again when late data changes it."""
+
+import dataclasses
+import hashlib
+import json
+import logging
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from datetime import date
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from mizumori.calendar import ONE_DAY, Period, day_of, period_of, periods
+from mizumori.district import District
+from mizumori.district.reports import Scheduled
+from mizumori.errors import UserError
+from mizumori.text import Text
+from mizumori.times import milliseconds
+from mizumori_server.centre import Centre
+from mizumori_server.notifications import send_report
+from mizumori_server.reports.content import Report, build_report
+from mizumori_server.reports.document import TITLES, covering_note, revised
+from mizumori_server.reports.issued import FOLDER, report_tables
+from mizumori_server.reports.layout import joined
+from mizumori_server.reports.rendering import render
+from mizumori_server.summaries.context import context
+
+log = logging.getLogger(__name__)
+
+# Of one schedule in one step, so that catching up on years holds up neither the other schedules nor a stop.
+_MOST_IN_A_STEP = 12
+
+
+class _Due(NamedTuple):
+    """`digest` is that of the issue before, if there was one."""
+
+    period: Period
+    revision: int = 0
+    digest: str = ""
+
+
+class ReportSchedule:
+    def __init__(self, centre: Centre) -> None:
+        self._centre, self._state = centre, report_tables(centre)
+
+    def step(self) -> None:
+        district = self._centre.district
+        self._note_schedules(district)
+        self._note_changes(district)
+        faults = []
+        for schedule_id, entry in district.reports.schedule.items():
+            try:
+                for due in islice(self._due(district, schedule_id, entry), _MOST_IN_A_STEP):
+                    self._issue(district, schedule_id, entry, due)
+            except (UserError, OSError) as error:
+                faults.append(f"The report '{schedule_id}' is not issued yet: {error}")
+        if faults:
+            raise UserError(" ".join(faults))
+
+    def _note_schedules(self, district: District) -> None:
+        """An entry that is new, or has a new kind of period, starts from today."""
+        wanted = {
+            (schedule_id, f"{entry.period} {district.reports.year if entry.period == 'year' else ''}".strip())
+            for schedule_id, entry in district.reports.schedule.items()
+        }
+        known = set(self._state.query("SELECT schedule, division FROM report_schedules"))
+        if wanted != known:
+            today = day_of(self._centre.clock() + 1, district.zone).isoformat()
+            with self._state.transaction() as sql:
+                sql.executemany("DELETE FROM report_schedules WHERE schedule = ? AND division = ?", known - wanted)
+                sql.executemany("INSERT INTO report_schedules VALUES (?, ?, ?)", ((*n, today) for n in wanted - known))
+
+    def _note_changes(self, district: District) -> None:
+        """Marks the latest issues whose readings have changed, to be looked at again once their `wait` is over."""
+        centre = self._centre
+        news = centre.archive.news("reports")
+        touched = set()
+        if self._state.query("SELECT 1 FROM report_issues LIMIT 1"):
+            for point_id, span in news.either().items():
+                if point := district.points.get(point_id):
+                    start, end = context(centre, point_id, point, span.first, span.last + 1)
+                    touched.add((day_of(start, district.zone).isoformat(), day_of(end, district.zone).isoformat()))
+        with self._state.transaction() as sql:
+            sql.executemany(
+                "UPDATE report_issues SET changed_at = ? WHERE changed_at IS NULL AND last >= ? AND first <= ?",
+                ((centre.clock(), *days) for days in touched),
+            )
+            centre.archive.caught_up(news)
+
+    def _due(self, district: District, schedule_id: str, entry: Scheduled) -> Iterator[_Due]:
+        """First issues, oldest first, and then those that may need revising."""
+        settled, year_starts = self._centre.clock() - milliseconds(entry.wait), district.reports.year_starts
+        rows = self._state.query(
+            "SELECT first, last, max(revision), digest, changed_at FROM report_issues WHERE schedule = ? "
+            "GROUP BY first, last ORDER BY first",
+            (schedule_id,),
+        )
+        issued = {(date.fromisoformat(first), date.fromisoformat(last)): rest for first, last, *rest in rows}
+        [(first_seen,)] = self._state.query(
+            "SELECT first_seen FROM report_schedules WHERE schedule = ?", (schedule_id,)
+        )
+        last_closed_day = day_of(settled + 1, district.zone) - ONE_DAY
+        for period in periods(
+            entry.period, entry.since or date.fromisoformat(first_seen), last_closed_day, year_starts
+        ):
+            if period.last <= last_closed_day and (period.first, period.last) not in issued:
+                yield _Due(period)
+        for (first, last), (revision, digest, changed_at) in issued.items():
+            period = period_of(entry.period, first, year_starts)
+            if changed_at is not None and changed_at <= settled and (period.first, period.last) == (first, last):
+                yield _Due(period, revision + 1, digest)
+
+    def _issue(self, district: District, schedule_id: str, entry: Scheduled, due: _Due) -> None:
+        centre, period = self._centre, due.period
+        report = build_report(centre, entry.rows or entry.period, period.first, period.last, points=entry.points)
+        digest, which = _digest(report), (schedule_id, period.first.isoformat(), period.last.isoformat())
+        name = Text(entry.name, entry.name) if entry.name else TITLES[entry.period]
+        title = joined(name, " ", period.label)
+        report = dataclasses.replace(report, title=title, revision=due.revision)
+        files = {}
+        if digest != due.digest:
+            for file_format in dict.fromkeys(entry.formats):
+                files[file_format] = path = f"{FOLDER}/{period.first.year}/{_stem(schedule_id, due)}.{file_format}"
+                _write(centre.folder / path, render(report, file_format, entry.language or district.district.language))
+        title = revised(title, due.revision)
+        # One transaction, so that a report is sent exactly once wherever the server is stopped.
+        with self._state.transaction() as sql:
+            sql.execute("UPDATE report_issues SET changed_at = NULL WHERE (schedule, first, last) = (?, ?, ?)", which)
+            if files:
+                row = (*which, due.revision, centre.clock(), title.en, title.ja, json.dumps(files), digest)
+                sql.execute("INSERT INTO report_issues VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL)", row)
+                paths = [centre.folder / path for path in files.values()]
+                send_report(centre, dict.fromkeys(entry.to), title, covering_note(report), paths)
+                log.info("Issued %s", title)
+
+
+def _digest(report: Report) -> str:
+    """Of what the period's own readings decide. Importing an earlier year, or calibrating, is no reason to reissue."""
+    figures: list[tuple[object, ...]] = [
+        (each.id, n, *row) for each in report.points for n, row in enumerate(each.rows) if row.has_data
+    ]
+    # A pond's balance also depends on the level just outside the period.
+    figures += (
+        (pond.id, n, *marked)
+        for pond in report.subjects["tanks"]
+        for n, marked in enumerate(pond.measures["storage_change_m3"])
+        if marked.value is not None
+    )
+    # To nine digits, since the order of a sum may differ between two readings of the same data.
+    lines = (json.dumps([f"{cell:.9g}" if isinstance(cell, float) else cell for cell in row]) for row in figures)
+    return hashlib.sha256("".join(sorted(lines)).encode()).hexdigest()
+
+
+def _stem(schedule_id: str, due: _Due) -> str:
+    """Safe as a file's name on any system, and different for different ids."""
+    safe = re.sub(r"[^\w-]", "_", schedule_id.lower())[:40]
+    if safe != schedule_id:
+        safe += f"-{zlib.crc32(schedule_id.encode()):08x}"
+    return f"{safe}_{due.period.first}_{due.period.last}" + (f"_revision{due.revision}" if due.revision else "")
+
+
+def _write(path: Path, content: bytes) -> None:
+    """On disk before the issue is recorded. A file cut short has no record, and is written again."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,0 +1,59 @@
+"""The alerts that were open at some time in the report."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from mizumori.text import Text
+from mizumori_server.alerts.records import Alert
+from mizumori_server.reports.figures import Figures
+from mizumori_server.reports.layout import Cell, Column, Moment, Section, Table, Words
+from mizumori_server.reports.sections.subjects import labelled
+
+_COLUMNS = (
+    Column(Text("Raised", "発生")),
+    Column(Text("Cleared", "復帰")),
+    Column(Text("Subject", "対象")),
+    Column(Text("Priority", "重要度")),
+    Column(Text("What was found", "内容")),
+)
+_PRIORITIES = {"high": Text("High", "高"), "medium": Text("Medium", "中"), "low": Text("Low", "低")}
+_STILL_OPEN = Text("Still open", "継続中")
+
+
+class Listed(NamedTuple):
+    """`cleared_at` is as it stood at the report's end, so that the report stays true whatever happened later."""
+
+    alert: Alert
+    subject: Words
+    cleared_at: int | None
+
+
+def alerts_of(figures: Figures, subjects: Collection[str] | None, simulated: Collection[str]) -> list[Listed]:
+    """Oldest first. With `subjects`, only theirs."""
+    start, end = figures.whole.bounds(figures.district.zone)
+    return [
+        Listed(
+            alert,
+            labelled(figures.district.name_of(alert.subject), alert.subject in simulated),
+            alert.cleared_at if alert.cleared_at is not None and alert.cleared_at <= end else None,
+        )
+        for alert in reversed(figures.centre.alerts.find(start=start + 1, end=end + 1))
+        if subjects is None or alert.subject in subjects
+    ]
+
+
+def alerts_section(alerts: Sequence[Listed]) -> Section:
+    title = Text("Alerts", "警報")
+    if not alerts:
+        return Section(title, [], [Text("No alert is recorded for this period.", "この期間に記録された警報はない。")])
+    rows: list[list[Cell]] = [
+        [
+            Moment(alert.raised_at),
+            _STILL_OPEN if cleared_at is None else Moment(cleared_at),
+            subject,
+            _PRIORITIES[alert.priority],
+            alert.text,
+        ]
+        for alert, subject, cleared_at in alerts
+    ]
+    return Section(title, [Table("", _COLUMNS, rows)])

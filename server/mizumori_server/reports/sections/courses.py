@@ -1,0 +1,79 @@
+"""Charts of the points, those of one quantity and unit together."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from mizumori.calendar import Kind, periods
+from mizumori.text import Text
+from mizumori_server.reports.figures import Figures
+from mizumori_server.reports.layout import Chart, Line, Words, joined
+from mizumori_server.reports.sections.points import PointFigures
+from mizumori_server.reports.sections.subjects import FEWEST_CHARTED, axis_labels
+from mizumori_server.summaries.days import PARTS
+
+_MOST_LINES = 6
+_TOTALLED = ("volume", "rain", "evaporation")
+_TEMPERATURE = Text("Temperature", "温度")
+_TITLES = {
+    "water_temperature": _TEMPERATURE,
+    "soil_temperature": _TEMPERATURE,
+    "air_temperature": _TEMPERATURE,
+    "flow": Text("Flow", "流量"),
+    "level": Text("Level", "水位"),
+    "depth": Text("Depth", "深さ"),
+    "rain": Text("Rain", "雨量"),
+    "evaporation": Text("Evaporation", "蒸発量"),
+    "volume": Text("Metered volume", "積算流量"),
+    "storage": Text("Storage", "貯水量"),
+    "pressure": Text("Pressure", "圧力"),
+    "velocity": Text("Velocity", "流速"),
+    "wind_speed": Text("Wind speed", "風速"),
+    "humidity": Text("Humidity", "湿度"),
+    "voltage": Text("Voltage", "電圧"),
+    "current": Text("Current", "電流"),
+    "conductivity": Text("Conductivity", "電気伝導率"),
+    "solar_radiation": Text("Solar radiation", "日射量"),
+    "mass_flow": Text("Mass flow", "質量流量"),
+    "ph": Text("pH", "pH"),
+}
+_OTHER = Text("Other", "その他")
+
+
+def course_charts(figures: Figures, points: Sequence[PointFigures]) -> list[Chart]:
+    """A report of only a period or two is charted by shorter ones."""
+    kind: Kind | None = figures.whole.kind
+    if len(figures.periods) < FEWEST_CHARTED:
+        kind = None if kind == "day" else "month" if kind == "year" else "day"
+    groups: dict[tuple[Text, str], list[Line]] = defaultdict(list)
+    for each in points:
+        totalled = each.point.quantity in _TOTALLED
+        values = _course(figures, each, kind, totalled)
+        if any(value is not None for value in values):
+            what = Text(", total", "（合計）") if totalled else Text(", mean", "（平均）")
+            title = joined(_TITLES.get(each.point.quantity, _OTHER), what)
+            groups[title, each.unit].append(Line(each.title, values, "bars" if totalled else "solid"))
+    labels = _labels(figures, kind)
+    return [
+        Chart(title, unit, labels, lines[first : first + _MOST_LINES])
+        for (title, unit), lines in groups.items()
+        for first in range(0, len(lines), _MOST_LINES)
+    ]
+
+
+def _course(figures: Figures, each: PointFigures, kind: Kind | None, totalled: bool) -> list[float | None]:
+    """A `kind` of None stands for the three-hour parts of a day, which have means but no totals."""
+    if kind is not None:
+        rows = each.rows[:-1] if kind == figures.whole.kind else figures.by(kind, each.id)
+        return [row.total if totalled else row.mean for row in rows]
+    parts = {} if totalled else {int(day["day"]): day["part_mean"].tolist() for day in figures.days(each.id)}
+    means = (mean for day in figures.periods for mean in parts.get(day.first.toordinal(), [math.nan] * PARTS))
+    return [None if math.isnan(mean) else mean for mean in means]
+
+
+def _labels(figures: Figures, kind: Kind | None) -> list[Words]:
+    if kind is not None:
+        return axis_labels(list(periods(kind, *figures.dates, figures.whole.first.month)))
+    hours = 24 // PARTS
+    spans = [f"{start}–{start + hours}" for start in range(0, 24, hours)]
+    return [Text(f"{span} h", f"{span}時") for _ in figures.periods for span in spans]
