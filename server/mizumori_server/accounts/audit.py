@@ -25,6 +25,8 @@ Action = Literal[
     "learning_restarted",
     "imported",
     "import_undone",
+    "delivery_retried",
+    "test_sent",
 ]
 ACTIONS: dict[Action, Text] = {
     "login": Text("Logged in", "ログイン"),
@@ -45,6 +47,8 @@ ACTIONS: dict[Action, Text] = {
     "learning_restarted": Text("Restarted learning", "学習のやり直し"),
     "imported": Text("Imported a file", "ファイルの取込"),
     "import_undone": Text("Undid an import", "取込の取消"),
+    "delivery_retried": Text("Sent a notification again", "通知の再送"),
+    "test_sent": Text("Sent a test message", "テスト通知の送信"),
 }
 
 

@@ -8,6 +8,7 @@ from mizumori.errors import suggest
 from mizumori.readings import Reading
 from mizumori.text import Text
 from mizumori.times import SECOND
+from mizumori_server.store.interface import StoreError
 from mizumori_server.web.visit import Refusal, Visit
 
 # A value is old once two more should have followed it. The margin is for the way from the field.
@@ -26,9 +27,19 @@ class Current:
     def name(self) -> str:
         return self.point.name or self.id
 
+    @property
+    def trusted_value(self) -> float | None:
+        return self.reading.value if self.reading and self.reading.usable and not self.old else None
+
 
 def current_values(visit: Visit, ids: Collection[str]) -> dict[str, Current]:
-    latest = visit.centre.archive.latest(ids)
+    """A page is still drawn when the store is down, since its alerts are kept elsewhere."""
+    try:
+        latest = visit.centre.archive.latest(ids)
+    except StoreError as error:
+        if visit.from_program:
+            raise
+        latest, visit.store_fault = {}, error.text
     values = {}
     for id_ in ids:
         point, reading = visit.district.points[id_], latest.get(id_)
@@ -40,5 +51,5 @@ def current_values(visit: Visit, ids: Collection[str]) -> dict[str, Current]:
 def require_point(visit: Visit, id_: str) -> Point:
     if id_ not in visit.district.points:
         hint = suggest(id_, visit.district.points)
-        raise Refusal(404, Text(f"There is no point called '{id_}'. {hint}", f"「{id_}」という測点はありません。"))
+        raise Refusal(404, Text(f"There is no point called '{id_}'. {hint}", f"「{id_}」という観測点はありません。"))
     return visit.district.points[id_]

@@ -1,18 +1,25 @@
 """Whatever goes wrong in a request, as one sentence: JSON for a program, a page for a person."""
 
+import json
+
 from fastapi import Request
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
+from typing_extensions import TypedDict
 
 from mizumori.errors import UserError
 from mizumori.text import Text
+from mizumori_server.alerts.records import NotFound
 from mizumori_server.store.interface import StoreError
+from mizumori_server.web.inputs import InvalidValue
+from mizumori_server.web.rendering import lone_page
 from mizumori_server.web.visit import Refusal, Visit
 
 EXPLAINED = (HTTPException, RequestValidationError, UserError, Exception)
 
 _BY_STATUS = {
+    400: Text("The request could not be read.", "送信内容を読み取れませんでした。"),
     404: Text("There is nothing at this address.", "このアドレスのページはありません。"),
     405: Text("This address does not take that method.", "このアドレスでは、その操作はできません。"),
 }
@@ -20,12 +27,32 @@ _UNEXPECTED = Text(
     "The server failed to do this. Its log has the details.",
     "サーバーで処理に失敗しました。詳細はサーバーのログにあります。",
 )
+# By the first word of pydantic's name for the mistake.
+_MISTAKES_JA = {
+    "missing": "入力してください",
+    "float": "数値を入力してください",
+    "finite": "数値を入力してください",
+    "int": "整数を入力してください",
+    "date": "日付を 2024-04-01 の形で入力してください",
+    "datetime": "日時を 2024-04-01 09:30 の形で入力してください",
+    "literal": "選択肢から選んでください",
+}
+
+
+class Failure(TypedDict):
+    detail: str
 
 
 def explain(request: Request, error: Exception) -> Response:
     visit = Visit(request)
     status, text = _status_and_text(error)
-    return JSONResponse({"detail": visit.say(text)}, status, getattr(error, "headers", None))
+    if visit.from_program or "text/html" not in request.headers.get("accept", ""):
+        # ASCII, because the sentence may quote something that is not valid text.
+        response = Response(json.dumps({"detail": visit.say(text)}), status, media_type="application/json")
+    else:
+        response = lone_page(visit, "failure.html", status, why=text)
+    response.headers.update(getattr(error, "headers", None) or {})
+    return response
 
 
 def _status_and_text(error: Exception) -> tuple[int, Text]:
@@ -36,8 +63,13 @@ def _status_and_text(error: Exception) -> tuple[int, Text]:
             return error.status_code, _BY_STATUS.get(error.status_code, Text(error.detail, error.detail))
         case RequestValidationError():
             first = error.errors()[0]
-            what = f"{'.'.join(map(str, first['loc'][1:] or first['loc']))}: {first['msg']}"
-            return 422, Text(f"{what}.", f"入力内容を確認してください（{what}）。")
+            place = ".".join(map(str, first["loc"][1:] or first["loc"]))
+            if isinstance(cause := first.get("ctx", {}).get("error"), InvalidValue):
+                return 422, Text(f"{place}: {cause.text.en}", f"{place}: {cause.text.ja}")
+            mistake = _MISTAKES_JA.get(first["type"].partition("_")[0], f"入力内容を確認してください（{first['msg']}）")
+            return 422, Text(f"{place}: {first['msg']}.", f"{place}: {mistake}。")
+        case NotFound():
+            return 404, error.text
         case UserError():
             return 503 if isinstance(error, StoreError) else 400, error.text
     return 500, _UNEXPECTED

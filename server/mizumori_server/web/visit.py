@@ -1,19 +1,22 @@
 """What a route is handed: the centre, who is asking, and in which language to answer."""
 
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, overload
 
 from fastapi import Depends, HTTPException, Request
 
 from mizumori.district import District
 from mizumori.text import Language, Text
-from mizumori.times import iso
+from mizumori.times import iso, to_ms
 from mizumori_server.accounts import Accounts
 from mizumori_server.accounts.audit import Action, Actor
 from mizumori_server.accounts.identity import ROLES, Identity, Role
+from mizumori_server.alerts.records import Details
 from mizumori_server.centre import Centre
+from mizumori_server.web.sketches import RecentCourses
 
 API = "/api/v1"
 SESSION_COOKIE = "mizumori_session"
@@ -38,6 +41,7 @@ class Office:
     accounts: Accounts
     open_access: bool
     intake_status: IntakeStatus | None
+    courses: RecentCourses = field(default_factory=RecentCourses)
 
 
 class Visit:
@@ -49,6 +53,8 @@ class Visit:
         self.centre, self.accounts = self.office.centre, self.office.accounts
         self.district: District = self.centre.district
         self.now = self.centre.clock()
+        # Set when a page goes on without readings, so that its frame can say why.
+        self.store_fault: Text | None = None
 
     @property
     def identity(self) -> Identity:
@@ -75,28 +81,48 @@ class Visit:
         if self.from_program:
             wishes = [request.headers.get("accept-language", "")[:2].lower(), "en"]
         else:
-            wishes = [request.cookies.get(LANGUAGE_COOKIE, ""), self.district.district.language]
+            # An open page names its own language when it refreshes, since another tab may have changed the cookie.
+            wishes = [request.headers.get("x-page-language", ""), request.cookies.get(LANGUAGE_COOKIE, "")]
+            wishes.append(self.district.district.language)
         chosen = next(wish for wish in [request.query_params.get("lang"), *wishes] if wish in ("ja", "en"))
         return "ja" if chosen == "ja" else "en"
 
     def say(self, text: Text) -> str:
         return text.in_(self.language)
 
+    @overload
+    def iso(self, time: int) -> str: ...
+    @overload
+    def iso(self, time: int | None) -> str | None: ...
     def iso(self, time: int | None) -> str | None:
         return None if time is None else iso(time, self.district.zone)
 
+    def plain_figures(self, figures: Details) -> Details:
+        """A figure whose name ends in `_at` is a time."""
+        return {
+            name: self.iso(int(value)) if name.endswith("_at") and isinstance(value, int | float) else value
+            for name, value in figures.items()
+        }
+
+    def ms(self, moment: datetime) -> int:
+        """A time without an offset is the district's own."""
+        return to_ms(moment if moment.tzinfo else moment.replace(tzinfo=self.district.zone))
+
     def record(self, action: Action, target: str = "", detail: str = "") -> None:
         self.accounts.audit.record(self.actor, action, target, detail)
+
+    def require(self, role: Role) -> None:
+        if not self.identity.may(role):
+            name = ROLES[role]
+            raise Refusal(
+                403, Text(f"This needs the {name.en.lower()} role.", f"この操作には{name.ja}の権限が必要です。")
+            )
 
 
 def _needing(role: Role) -> Callable[[Request], Awaitable[Visit]]:
     async def admit(request: Request) -> Visit:
         visit = Visit(request)
-        if not visit.identity.may(role):
-            name = ROLES[role]
-            raise Refusal(
-                403, Text(f"This needs the {name.en.lower()} role.", f"この操作には{name.ja}の権限が必要です。")
-            )
+        visit.require(role)
         return visit
 
     return admit

@@ -1,34 +1,144 @@
-"""Alerts."""
+"""Alerts, and what operators do with them."""
 
-from typing import Any
+from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, ConfigDict, Field
 
-from mizumori_server.alerts.records import Alert
+from mizumori_server.alerts.book import Filter
+from mizumori_server.alerts.records import Action, Alert, Priority, State
 from mizumori_server.web.api.paging import Page, Paged
-from mizumori_server.web.visit import Viewer, Visit
+from mizumori_server.web.inputs import Body, Moment, RowId
+from mizumori_server.web.visit import Operator, Viewer, Visit
 
 router = APIRouter(tags=["alerts"])
 
 
+class AlertOut(BaseModel):
+    """The figures behind the message, such as `rate_m3_h`, are further fields that depend on the kind."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: int
+    subject: Annotated[str, Field(description="The id of a tank, pipe, other model, point or station.")]
+    kind: str
+    raised_at: Annotated[str, Field(description="The time of the last reading needed to raise it.")]
+    cleared_at: str | None
+    message: str
+    priority: Priority
+    state: State
+    acknowledged_at: str | None
+    acknowledged_by: str | None
+    note: str
+    shelved_until: str | None
+
+
+class EventOut(BaseModel):
+    time: str
+    action: Action
+    who: Annotated[str | None, Field(description="Null for what the server did itself.")]
+    note: str
+    until: str | None
+
+
 class Alerts(Paged):
-    alerts: list[dict[str, Any]]
+    alerts: list[AlertOut]
+
+
+class History(Paged):
+    history: list[EventOut]
+
+
+class Acknowledging(Body):
+    note: str = ""
+
+
+class Shelving(Body):
+    until: Moment
+    note: str = ""
 
 
 @router.get("/alerts")
-def list_alerts(visit: Viewer, page: Page, subject: str | None = None, open: bool = False) -> Alerts:
-    """Newest first."""
-    found = visit.centre.alerts.find(subject=subject, open_only=open)
-    return {"alerts": [_alert(visit, alert) for alert in page.of(found)], **page.paged(len(found))}
+def list_alerts(
+    visit: Viewer,
+    page: Page,
+    subject: str | None = None,
+    kind: str | None = None,
+    priority: Priority | None = None,
+    state: Annotated[list[State] | None, Query()] = None,
+    open_only: Annotated[bool, Query(alias="open", description="Only those that have not cleared.")] = False,
+    start: Moment | None = None,
+    end: Moment | None = None,
+) -> Alerts:
+    """Newest first. `start` and `end` keep the alerts that were open at some time between them."""
+    wanted = Filter(subject=subject, kind=kind, priority=priority, states=state, open_only=open_only)
+    wanted |= Filter(start=visit.ms(start) if start else None, end=visit.ms(end) if end else None)
+    book = visit.centre.alerts
+    found = book.find(limit=page.limit, offset=page.offset, **wanted)
+    return {"alerts": [alert_out(visit, alert) for alert in found], **page.paged(book.count(**wanted))}
 
 
-def _alert(visit: Visit, alert: Alert) -> dict[str, Any]:
-    return {
-        **alert.details,
-        "id": alert.id,
-        "subject": alert.subject,
-        "kind": alert.kind,
-        "raised_at": visit.iso(alert.raised_at),
-        "cleared_at": visit.iso(alert.cleared_at),
-        "message": visit.say(alert.text),
-    }
+@router.get("/alerts/{id}")
+def get_alert(visit: Viewer, id: RowId) -> AlertOut:
+    return alert_out(visit, visit.centre.alerts.get(id))
+
+
+@router.get("/alerts/{id}/history")
+def get_history(visit: Viewer, id: RowId, page: Page) -> History:
+    """Who did what, oldest first."""
+    events = visit.centre.alerts.history(id)
+    history = [
+        EventOut(time=visit.iso(e.time), action=e.action, who=e.who or None, note=e.note, until=visit.iso(e.until))
+        for e in page.of(events)
+    ]
+    return {"history": history, **page.paged(len(events))}
+
+
+@router.post("/alerts/{id}/acknowledge")
+def acknowledge(visit: Operator, id: RowId, body: Acknowledging | None = None) -> AlertOut:
+    """Stops the sound and the escalation. A second acknowledgement only adds its note to the history."""
+    note = body.note if body else ""
+    with visit.centre.state.transaction():
+        alert = visit.centre.alerts.acknowledge(id, visit.identity.name, note)
+        visit.record("acknowledged", _target(alert), note)
+    return alert_out(visit, alert)
+
+
+@router.post("/alerts/{id}/shelve")
+def shelve(visit: Operator, id: RowId, body: Shelving) -> AlertOut:
+    """Silences this fault until then, even if it clears and comes back."""
+    with visit.centre.state.transaction():
+        alert = visit.centre.alerts.shelve(id, visit.ms(body.until), visit.identity.name, body.note)
+        visit.record("shelved", _target(alert), f"→ {visit.iso(visit.ms(body.until))} {body.note}".strip())
+    return alert_out(visit, alert)
+
+
+@router.post("/alerts/{id}/unshelve")
+def unshelve(visit: Operator, id: RowId) -> AlertOut:
+    with visit.centre.state.transaction():
+        alert = visit.centre.alerts.unshelve(id, visit.identity.name)
+        visit.record("unshelved", _target(alert))
+    return alert_out(visit, alert)
+
+
+def _target(alert: Alert) -> str:
+    return f"#{alert.id} {alert.subject} {alert.kind}"
+
+
+def alert_out(visit: Visit, alert: Alert) -> AlertOut:
+    figures = {name: v for name, v in visit.plain_figures(alert.details).items() if name not in AlertOut.model_fields}
+    return AlertOut(
+        id=alert.id,
+        subject=alert.subject,
+        kind=alert.kind,
+        raised_at=visit.iso(alert.raised_at),
+        cleared_at=visit.iso(alert.cleared_at),
+        message=visit.say(alert.text),
+        priority=alert.priority,
+        state=alert.state,
+        acknowledged_at=visit.iso(alert.acknowledged_at),
+        acknowledged_by=alert.acknowledged_by or None,
+        note=alert.note,
+        shelved_until=visit.iso(alert.shelved_until),
+        **figures,
+    )

@@ -1,0 +1,111 @@
+"""How long the web server takes to answer a ten-year trend and an overview of 500 points.
+
+The real application runs under uvicorn on loopback, on the SQLite store, and is asked with a session's cookie as a
+browser would ask. A figure is the median of 15 requests, from sending to the last byte, after one to warm up; the
+browser's drawing is not included.
+
+The trend is of one point with a reading every ten minutes for ten years, once its daily summaries have been made. It
+is compared with reading those readings from the store. The overview is of 100 ponds with three points each and 200
+other points, each with a day of readings that the monitors have judged, and 20 open alerts. Every point gets a new
+reading before each request, so that nothing is answered from the one before. It is compared with the overview of two
+points.
+"""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+from benchmarks.results import Result
+from mizumori import times
+from mizumori.readings import Reading
+from mizumori.times import DAY, MINUTE
+from mizumori_server import summaries
+from mizumori_server.centre import Centre, open_centre
+from mizumori_server.monitors.runner import MonitorRunner
+from mizumori_server.series import Series
+from mizumori_server.web import create_app
+from tests.support.web import PASSWORD, add_user, raise_alert, served
+
+TARGET_MS = 300
+REQUESTS = 15
+STEP_MS = 10 * MINUTE
+
+
+def run(folder: Path) -> Iterator[Result]:
+    yield _trend(folder / "trend")
+    small_ms, large_ms = _overview_ms(folder / "small", 0, 2), _overview_ms(folder / "large", 100, 200)
+    yield _result("Overview of 500 points", large_ms, f"{large_ms / small_ms:.1f} times that of 2 points")
+
+
+def _result(what: str, ms: float, beside: str) -> Result:
+    return Result(what, f"{ms:.0f} ms", beside, f"under {TARGET_MS} ms", ms < TARGET_MS)
+
+
+def _trend(folder: Path) -> Result:
+    with _district(folder, 0, 1) as centre, _browser(centre) as browser:
+        _fill(centre, 3653 * DAY)
+        summaries.refresh(centre)
+        address = "/api/v1/trends?point=gauge0&span=3653d"
+        [trend] = browser.get(address).json()["trends"]
+        assert len(trend["times"]) > 1800 and None not in trend["mean"]
+        ms = _median_ms(lambda: browser.get(address).raise_for_status())
+        raw_ms = _median_ms(lambda: centre.archive.read("gauge0"), repeats=3)
+        count = centre.store.count("gauge0")
+    return _result(f"Ten-year trend of {count:,} readings", ms, f"{ms / raw_ms:.2f} of the time to read them all")
+
+
+def _overview_ms(folder: Path, ponds: int, gauges: int) -> float:
+    with _district(folder, ponds, gauges) as centre, _browser(centre) as browser:
+        points = centre.district.points
+        _fill(centre, DAY)
+        MonitorRunner(centre).step()
+        for pond in list(centre.district.tanks)[:20]:
+            raise_alert(centre, pond)
+        assert browser.get("/").text.count("data-point=") == len(points)
+        return _median_ms(
+            lambda: browser.get("/").raise_for_status(),
+            before=lambda: centre.store.write([Reading(point, times.now(), 2.0) for point in points]),
+        )
+
+
+def _median_ms(
+    work: Callable[[], object], before: Callable[[], object] = lambda: None, repeats: int = REQUESTS
+) -> float:
+    taken = []
+    for _ in range(repeats):
+        before()
+        began = time.perf_counter()
+        work()
+        taken.append(1000 * (time.perf_counter() - began))
+    return statistics.median(taken)
+
+
+def _district(folder: Path, ponds: int, gauges: int) -> Centre:
+    level, flow = "{quantity: level, unit: m, interval: 10min}", "{quantity: flow, unit: m3/h, interval: 10min}"
+    points = [f"gauge{n}: {level}" for n in range(gauges)]
+    points += [f"p{n}.level: {level}, p{n}.in: {flow}, p{n}.out: {flow}" for n in range(ponds)]
+    tanks = [f"p{n}: {{level: p{n}.level, inflow: [p{n}.in], outflow: [p{n}.out], area_m2: 600}}" for n in range(ponds)]
+    folder.mkdir(parents=True)
+    config = folder / "district.yaml"
+    config.write_text(f"district: {{name: Bench}}\npoints: {{{', '.join(points)}}}\ntanks: {{{', '.join(tanks)}}}\n")
+    return open_centre(config, folder)
+
+
+def _fill(centre: Centre, span_ms: int) -> None:
+    at, draw = np.arange(times.now() - span_ms, times.now() - MINUTE, STEP_MS), np.random.default_rng(1)
+    for point in centre.district.points:
+        centre.store.write_series(point, Series.of(at, 2 + draw.normal(0, 0.002, len(at))))
+
+
+@contextmanager
+def _browser(centre: Centre) -> Iterator[httpx.Client]:
+    app = create_app(centre)
+    add_user(app, "operator")
+    with served(app) as address, httpx.Client(base_url=address, timeout=60, trust_env=False) as client:
+        client.post("/login", data={"name": "operator1", "password": PASSWORD})
+        yield client

@@ -1,0 +1,27 @@
+"""Columns of numbers made ready to draw."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mizumori_server.web.visit import Visit
+
+Values = list[float | None]
+
+# A reading may come somewhat late before its absence counts as a gap.
+_STEPS_UNTIL_GAP = 1.5
+
+
+def broken_at_gaps(
+    visit: Visit, times: NDArray[np.int64], step_ms: float, columns: Sequence[NDArray[np.float64]]
+) -> tuple[list[str], list[Values]]:
+    """Puts an entry of nulls in each gap, where a chart must lift its pen."""
+    after = np.flatnonzero(np.diff(times) > _STEPS_UNTIL_GAP * step_ms) + 1
+    every = np.insert(times, after, times[after - 1] + int(step_ms))
+    return [visit.iso(time) for time in every.tolist()], [_values(np.insert(c, after, np.nan)) for c in columns]
+
+
+def _values(column: NDArray[np.float64]) -> Values:
+    known = np.isfinite(column).tolist()
+    return [float(f"{value:.10g}") if shown else None for value, shown in zip(column.tolist(), known, strict=True)]

@@ -1,0 +1,112 @@
+"""What the monitors make of each pond, pipe and other modelled subject."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from mizumori.district.names import Named
+from mizumori.errors import suggest
+from mizumori.text import Text
+from mizumori.units import symbol
+from mizumori_server.alerts.records import Details
+from mizumori_server.monitors import views
+from mizumori_server.monitors.base import Condition
+from mizumori_server.web.api.lines import Values, broken_at_gaps
+from mizumori_server.web.api.paging import Page, Paged
+from mizumori_server.web.api.spans import Span
+from mizumori_server.web.topology import point_ids
+from mizumori_server.web.visit import Operator, Refusal, Viewer, Visit
+
+router = APIRouter(tags=["models"])
+
+_MOST_STEPS = 2000
+
+
+class ModelOut(TypedDict):
+    subject: str
+    name: str
+    condition: Condition
+    why: str | None
+    judged_at: Annotated[str | None, Field(description="The time of the last reading judged.")]
+    figures: Annotated[Details, Field(description="Each has its unit in its name, such as `hours_to_empty`.")]
+
+
+class Models(Paged):
+    models: list[ModelOut]
+
+
+class TrackOut(TypedDict):
+    subject: str
+    label: str
+    unit: str
+    symbol: str
+    start: str
+    end: str
+    times: list[str]
+    measured: Annotated[Values, Field(description="Null marks a gap.")]
+    expected: Values
+    band: Annotated[Values, Field(description="How far the two may differ, either way, and still agree.")]
+
+
+def require_model(visit: Visit, subject: str) -> Named:
+    models = {id_: model for section in visit.district.modelled().values() for id_, model in section.items()}
+    if subject not in models:
+        hint = suggest(subject, models)
+        raise Refusal(404, Text(f"There is no model of '{subject}'. {hint}", f"「{subject}」という施設はありません。"))
+    return models[subject]
+
+
+@router.get("/models")
+def list_models(visit: Viewer, page: Page) -> Models:
+    """`learning` and `cannot_tell` both mean that a fault could go unnoticed."""
+    statuses = list(views.statuses(visit.centre).items())
+    models = [
+        ModelOut(
+            subject=subject,
+            name=visit.district.name_of(subject),
+            condition=status.condition,
+            why=visit.say(status.why) if status.why else None,
+            judged_at=visit.iso(status.at),
+            figures=visit.plain_figures(status.figures),
+        )
+        for subject, status in page.of(statuses)
+    ]
+    return {"models": models, **page.paged(len(statuses))}
+
+
+@router.get("/models/track")
+def get_track(visit: Viewer, subject: str, span: Span) -> TrackOut:
+    """Measured against expected, thinned to about 2,000 entries."""
+    points = point_ids(require_model(visit, subject))
+    start, end = span.bounds(visit, points)
+    track = views.track(visit.centre, subject, start, end, _MOST_STEPS)
+    # A model steps at its own pace, and thinning spaces its entries unevenly.
+    usual_ms = float(np.median(np.diff(track.times))) if len(track.times) > 1 else 0
+    step_ms = 2 * max(
+        usual_ms, (end - start) / _MOST_STEPS, *(visit.district.points[p].interval_ms for p in points[:1])
+    )
+    columns = track.measured, track.expected, track.band
+    times, (measured, expected, band) = broken_at_gaps(visit, track.times, step_ms, columns)
+    return {
+        "subject": subject,
+        "label": visit.say(track.label),
+        "unit": track.unit,
+        "symbol": symbol(track.unit),
+        "start": visit.iso(start),
+        "end": visit.iso(end),
+        "times": times,
+        "measured": measured,
+        "expected": expected,
+        "band": band,
+    }
+
+
+@router.post("/models/restart-learning", status_code=204)
+def restart_learning(visit: Operator, subject: str) -> None:
+    """For after a repair or a change of meter. Within moments the subject's open model alerts end."""
+    require_model(visit, subject)
+    views.restart_learning(visit.centre, subject)
+    visit.record("learning_restarted", subject)

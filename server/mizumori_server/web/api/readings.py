@@ -1,0 +1,69 @@
+"""Stored readings, and those that people take from a gauge."""
+
+from typing import Annotated
+
+from fastapi import APIRouter
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from mizumori.readings import Quality, Reading
+from mizumori.times import SECOND
+from mizumori_server.web.api.paging import DEFAULT_LIMIT, Limit, Next, address_with
+from mizumori_server.web.api.spans import Span
+from mizumori_server.web.current import require_point
+from mizumori_server.web.entries import Entry, enter
+from mizumori_server.web.inputs import Body, Moment, Number
+from mizumori_server.web.visit import Operator, Viewer, Visit
+
+router = APIRouter(tags=["readings"])
+
+
+class ReadingOut(TypedDict):
+    point: str
+    time: str
+    value: float | None
+    quality: Quality
+    reason: str
+
+
+class Readings(TypedDict):
+    readings: list[ReadingOut]
+    next: Next
+
+
+class Entering(Body):
+    point: str
+    value: Annotated[Number | None, Field(description="In the point's unit. Null strikes out an earlier entry.")]
+    time: Annotated[Moment | None, Field(description="Now, if left out.")] = None
+    note: Annotated[str, Field(max_length=200)] = ""
+
+
+@router.get("/readings")
+def list_readings(visit: Viewer, point: str, span: Span, limit: Limit = DEFAULT_LIMIT) -> Readings:
+    """One point's readings of every quality, oldest first."""
+    require_point(visit, point)
+    start, end = span.bounds(visit, [point])
+    found = visit.centre.archive.read(point, start, end, limit + 1).readings(point)
+    following = None
+    if len(found) > limit:
+        following = address_with(visit.request, start=visit.iso(found.pop().time), end=visit.iso(end))
+    return {"readings": [_reading(visit, reading) for reading in found], "next": following}
+
+
+@router.post("/readings", status_code=201)
+def enter_reading(visit: Operator, body: Entering) -> ReadingOut:
+    """Stores a gauge reading. Entering another for the same time corrects it, and the audit log keeps both."""
+    require_point(visit, body.point)
+    time = visit.ms(body.time) if body.time else visit.now // SECOND * SECOND
+    entry = Entry(body.point, time, body.value, visit.identity.name, " ".join(body.note.split()))
+    return _reading(visit, enter(visit, entry))
+
+
+def _reading(visit: Visit, reading: Reading) -> ReadingOut:
+    return {
+        "point": reading.point,
+        "time": visit.iso(reading.time),
+        "value": reading.value,
+        "quality": reading.quality,
+        "reason": reading.reason,
+    }

@@ -1,0 +1,50 @@
+"""The span of time that a chart or a download asks for."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Query
+
+from mizumori.text import Text
+from mizumori.times import DAY, EARLIEST, HOUR, LATEST, milliseconds, parse_duration
+from mizumori_server.web.inputs import Moment
+from mizumori_server.web.visit import Refusal, Visit
+
+_REVERSED = Text("The end must be after the start.", "終了日時は開始日時より後にしてください。")
+_NO_DURATION = Text(
+    "span: write a duration such as 6h or 30d, or 'all'.", "span: 6h や 30d のような期間か、all を指定してください。"
+)
+
+
+@dataclass
+class AskedSpan:
+    start: Annotated[Moment | None, Query(description="Included. Without an offset, the district's time.")] = None
+    end: Annotated[Moment | None, Query(description="Not included. Now, if left out.")] = None
+    span: Annotated[str, Query(description="Without `start`: how far back to go, such as `7d`, or `all`.")] = "1d"
+
+    def bounds(self, visit: Visit, points: Collection[str]) -> tuple[int, int]:
+        end = visit.ms(self.end) if self.end else visit.now + 1
+        if self.start:
+            start = visit.ms(self.start)
+        elif self.span == "all":
+            return _all_readings(visit, points, end if self.end else LATEST) or (end - DAY, end)
+        else:
+            try:
+                start = max(EARLIEST, end - milliseconds(parse_duration(self.span)))
+            except ValueError:
+                raise Refusal(422, _NO_DURATION) from None
+        if start >= end:
+            raise Refusal(422, _REVERSED)
+        return start, end
+
+
+def _all_readings(visit: Visit, points: Collection[str], before: int) -> tuple[int, int] | None:
+    store = visit.centre.store
+    if not (latest := store.latest(points, before)):
+        return None
+    end = max(reading.time for reading in latest.values()) + 1
+    return min(end - HOUR, *(int(store.read(point, limit=1).times[0]) for point in latest)), end
+
+
+Span = Annotated[AskedSpan, Depends()]

@@ -1,0 +1,69 @@
+"""Points' courses over any span, in few enough steps to draw."""
+
+from typing import Annotated
+
+import numpy as np
+from fastapi import APIRouter, Query
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from mizumori.times import SECOND
+from mizumori.units import symbol
+from mizumori_server.summaries import trend
+from mizumori_server.web.api.lines import Values, broken_at_gaps
+from mizumori_server.web.api.spans import Span
+from mizumori_server.web.current import require_point
+from mizumori_server.web.visit import Viewer, Visit
+
+router = APIRouter(tags=["readings"])
+
+MOST_POINTS = 24
+
+PointIds = Annotated[list[str], Query(alias="point", max_length=MOST_POINTS, default_factory=list)]
+
+
+class TrendOut(TypedDict):
+    point: str
+    name: str
+    unit: str
+    symbol: str
+    simulated: bool
+    step_s: Annotated[float, Field(description="0 where each entry is one reading.")]
+    times: list[str]
+    mean: Annotated[Values, Field(description="Null marks a gap.")]
+    low: Values
+    high: Values
+
+
+class Trends(TypedDict):
+    start: str
+    end: str
+    trends: list[TrendOut]
+
+
+@router.get("/trends")
+def get_trends(visit: Viewer, points: PointIds, span: Span) -> Trends:
+    """About 2,000 steps at most for each point, from usable readings. `low` and `high` keep every peak."""
+    for id_ in points:
+        require_point(visit, id_)
+    start, end = span.bounds(visit, points)
+    trends = [_trend(visit, id_, start, end) for id_ in dict.fromkeys(points)]
+    return {"start": visit.iso(start), "end": visit.iso(end), "trends": trends}
+
+
+def _trend(visit: Visit, id_: str, start: int, end: int) -> TrendOut:
+    point, course = visit.district.points[id_], trend(visit.centre, id_, start, end)
+    step_ms = course.step_ms * np.ceil(point.interval_ms / course.step_ms) if course.step_ms else point.interval_ms
+    times, (mean, low, high) = broken_at_gaps(visit, course.times, step_ms, (course.mean, course.low, course.high))
+    return {
+        "point": id_,
+        "name": point.name or id_,
+        "unit": point.unit,
+        "symbol": symbol(point.unit),
+        "simulated": point.simulated,
+        "step_s": course.step_ms / SECOND,
+        "times": times,
+        "mean": mean,
+        "low": low,
+        "high": high,
+    }

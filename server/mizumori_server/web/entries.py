@@ -1,0 +1,65 @@
+"""Readings that people take from a gauge and type in."""
+
+from typing import NamedTuple
+
+from mizumori.readings import Reading
+from mizumori.text import Text
+from mizumori.times import MINUTE
+from mizumori_server.database import Database
+from mizumori_server.web.visit import Refusal, Visit
+
+REASON = "entered by hand"
+# A phone's clock and the server's need not agree.
+_LEEWAY_MS = 5 * MINUTE
+
+_SCHEMA = (
+    """
+    CREATE TABLE entries (
+        point TEXT NOT NULL, time INTEGER NOT NULL, value REAL, who TEXT NOT NULL, note TEXT NOT NULL,
+        UNIQUE (point, time)
+    );
+    """,
+)
+_FUTURE = Text("That time is in the future. Check the date.", "未来の日時です。日付を確認してください。")
+_MEASURED = Text(
+    "An instrument's reading is stored for that very time, and is never replaced. Enter yours a minute later.",
+    "その日時には機器の測定値があり、上書きはできません。1分ずらして入力してください。",
+)
+_NO_VALUE = Text("There is no entry at that time to strike out. Give a value.", "値を入力してください。")
+
+
+class Entry(NamedTuple):
+    point: str
+    time: int
+    value: float | None
+    who: str
+    note: str
+
+
+def prepare_entries(state: Database) -> None:
+    state.migrate("entries", _SCHEMA)
+
+
+def enter(visit: Visit, entry: Entry) -> Reading:
+    """An entry may replace only an earlier entry, or a reading that is missing."""
+    if entry.time > visit.now + _LEEWAY_MS:
+        raise Refusal(422, _FUTURE)
+    stored = visit.centre.store.read(entry.point, entry.time, entry.time + 1).readings(entry.point)
+    replaced = [reading for reading in stored if reading.value is not None]
+    if replaced and replaced[0].reason != REASON:
+        raise Refusal(409, _MEASURED)
+    if entry.value is None and not replaced:
+        raise Refusal(422, _NO_VALUE)
+    reading = Reading(entry.point, entry.time, entry.value, reason=REASON)
+    visit.centre.store.write([reading])
+    values = " → ".join("—" if each.value is None else f"{each.value:.10g}" for each in (*replaced, reading))
+    unit = visit.district.points[entry.point].unit
+    with visit.centre.state.transaction() as sql:
+        sql.execute("REPLACE INTO entries VALUES (?, ?, ?, ?, ?)", entry)
+        visit.record("reading_entered", entry.point, f"{values} {unit} {visit.iso(entry.time)} {entry.note}".strip())
+    return reading
+
+
+def recent_entries(state: Database, limit: int) -> list[Entry]:
+    rows = state.query("SELECT * FROM entries WHERE value IS NOT NULL ORDER BY rowid DESC LIMIT ?", (limit,))
+    return [Entry(*row) for row in rows]

@@ -1,0 +1,39 @@
+"""The page of a pond, a pipe or any other subject that a model watches."""
+
+from fastapi import APIRouter
+from starlette.responses import Response
+
+from mizumori.text import Text
+from mizumori_server.monitors.base import Status
+from mizumori_server.monitors.views import CONDITIONS, describe_figures, statuses
+from mizumori_server.web.api.models import require_model
+from mizumori_server.web.current import current_values
+from mizumori_server.web.pages.readings import opening_view
+from mizumori_server.web.rendering import page
+from mizumori_server.web.topology import point_ids
+from mizumori_server.web.visit import Viewer
+
+router = APIRouter(include_in_schema=False)
+
+_UNWATCHED = Status("cannot_tell", Text("It is not being watched.", "この施設は監視されていません。"))
+
+
+@router.get("/model")
+def model_page(visit: Viewer, id: str) -> Response:
+    values = list(current_values(visit, point_ids(require_model(visit, id))).values())
+    status = statuses(visit.centre).get(id, _UNWATCHED)
+    figures = dict(status.figures)
+    learned = figures.pop("learned_percent", None)
+    return page(
+        visit,
+        "model.html",
+        tab="/",
+        subject=id,
+        name=visit.district.name_of(id),
+        status=status,
+        figures=describe_figures(figures, visit.district.zone),
+        learned=learned,
+        values=values,
+        view=opening_view(visit, values[:1]),
+        CONDITIONS=CONDITIONS,
+    )

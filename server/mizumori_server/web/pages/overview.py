@@ -1,0 +1,95 @@
+"""The overview: the district as a schematic, with every point that is still measured."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from fastapi import APIRouter
+from starlette.responses import Response
+
+from mizumori.text import Text
+from mizumori.units import convert
+from mizumori_server.alerts.records import Alert
+from mizumori_server.monitors.views import CONDITIONS, statuses
+from mizumori_server.store.interface import StoreError
+from mizumori_server.web import sketches
+from mizumori_server.web.current import Current, current_values
+from mizumori_server.web.labels import QUANTITIES
+from mizumori_server.web.rendering import page
+from mizumori_server.web.sketches import Course, Sketch
+from mizumori_server.web.topology import Node, schematic
+from mizumori_server.web.visit import Viewer, Visit
+
+router = APIRouter(include_in_schema=False)
+
+# Past this many cards there is no room for pictures.
+_MOST_PICTURES = 40
+
+
+@router.get("/")
+def overview_page(visit: Viewer) -> Response:
+    district = visit.district
+    values = current_values(visit, [id_ for id_, point in district.points.items() if not point.retired])
+    roots = schematic(district)
+    nodes = [node for root in roots for node in root.with_all_below()]
+    placed = {point for node in nodes for point in node.points}
+    others = [id_ for id_ in values if id_ not in placed]
+    crowded = len(nodes) + len(others) > _MOST_PICTURES
+    standing = [alert for alert in visit.centre.alerts.current() if alert.state in ("unacknowledged", "acknowledged")]
+    judged = statuses(visit.centre)
+    conditions = Counter(judged[node.id].condition for node in nodes if node.id in judged)
+    return page(
+        visit,
+        "overview.html",
+        roots=roots,
+        values=values,
+        others=_grouped(visit, others),
+        crowded=crowded,
+        statuses=judged,
+        tally={name: conditions[name] for name in ("abnormal", "cannot_tell", "learning", "normal")},
+        old=sum(current.old or current.reading is None for current in values.values()),
+        most_urgent=_most_urgent(nodes, standing),
+        point_alerts={alert.subject: alert for alert in reversed(standing)},
+        sketches={} if crowded else {node.id: _sketch(visit, node, values) for node in nodes},
+        tiles={} if crowded else {id_: sketches.sketch(_course(visit, id_), sketches.TILE) for id_ in others},
+        CONDITIONS=CONDITIONS,
+    )
+
+
+def _most_urgent(nodes: Iterable[Node], standing: list[Alert]) -> dict[str, Alert]:
+    """A card stands out for an alert of its own or of one of its points. `standing` has the most urgent first."""
+    places = {alert.subject: place for place, alert in reversed(list(enumerate(standing)))}
+    found = {node.id: [places[each] for each in (node.id, *node.points) if each in places] for node in nodes}
+    return {id_: standing[min(at)] for id_, at in found.items() if at}
+
+
+def _grouped(visit: Visit, ids: list[str]) -> dict[Text, list[str]]:
+    """By station, and what has none by what it measures."""
+    district = visit.district
+    stations = {point: station.name or id_ for id_, station in district.stations.items() for point in station.point_ids}
+    groups: dict[Text, list[str]] = {}
+    for id_ in ids:
+        name = Text(stations[id_], stations[id_]) if id_ in stations else QUANTITIES[district.points[id_].quantity]
+        groups.setdefault(name, []).append(id_)
+    return groups
+
+
+def _course(visit: Visit, id_: str) -> Course | None:
+    if visit.store_fault is None:
+        try:
+            return visit.office.courses.of(visit.centre, id_, visit.district.points[id_], visit.now)
+        except StoreError as error:
+            visit.store_fault = error.text
+    return None
+
+
+def _sketch(visit: Visit, node: Node, values: dict[str, Current]) -> Sketch:
+    """A level that is old or not to be trusted draws no water."""
+    if node.level is None:
+        return sketches.sketch(None, sketches.DAM)
+    course, level, tank = _course(visit, node.level), values[node.level], visit.district.tanks.get(node.id)
+    if tank is None or node.shape == "dam":
+        return sketches.sketch(course, sketches.DAM)
+    empty, full = (
+        None if m is None else convert(m, "m", level.point.unit) for m in (tank.bottom_m, tank.overflow_level_m)
+    )
+    return sketches.sketch(course, sketches.POND, level.trusted_value, empty, full)

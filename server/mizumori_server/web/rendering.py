@@ -1,0 +1,117 @@
+"""Templates, and the frame that every page shares."""
+
+from functools import cache
+from pathlib import Path
+from urllib.parse import urlencode
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from starlette.responses import HTMLResponse
+
+from mizumori import __version__
+from mizumori.district import District
+from mizumori.text import Language, Text
+from mizumori.times import DAY, HOUR
+from mizumori.units import symbol
+from mizumori_server.accounts.identity import ROLES
+from mizumori_server.accounts.users import LEAST_PASSWORD_LENGTH
+from mizumori_server.alerts.records import MOST_NOTE_LENGTH, PRIORITIES, STATES
+from mizumori_server.web import labels, showing
+from mizumori_server.web.api.paging import address_with
+from mizumori_server.web.policy import content_policy
+from mizumori_server.web.visit import API, LANGUAGE_COOKIE, Visit
+
+STATIC_FOLDER = Path(__file__).with_name("static")
+# The longest that browsers keep a cookie.
+COOKIE_LIFE_S = 400 * 24 * 3600
+
+
+def link(path: str, **parameters: object) -> str:
+    """Ids travel in the query, since they can hold any character. A list repeats its parameter."""
+    query = urlencode({name: value for name, value in parameters.items() if value is not None}, doseq=True)
+    return path + ("&" if "?" in path else "?") + query if query else path
+
+
+def page_of(district: District, subject: str, kind: str = "") -> str | None:
+    """Where to look at a subject. A station may share its id with a pond, so an alert's kind helps to choose."""
+    modelled = any(subject in section for section in district.modelled().values())
+    if subject in district.stations and (kind in ("silent", "backlog") or not modelled):
+        return "/stations"
+    if modelled:
+        return link("/model", id=subject)
+    return link("/trends", point=subject) if subject in district.points else None
+
+
+@cache
+def _templates(language: Language) -> Environment:
+    def say(value: object) -> object:
+        return value.in_(language) if isinstance(value, Text) else "" if value is None else value
+
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=say,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.globals.update(
+        t=lambda en, ja: ja if language == "ja" else en,
+        say=say,
+        language=language,
+        link=link,
+        page_of=page_of,
+        address_with=address_with,
+        number=showing.number,
+        duration=showing.duration,
+        symbol=symbol,
+        version=__version__,
+        API=API,
+        INTAKE=labels.INTAKE,
+        PARTS=labels.PARTS,
+        QUALITIES=labels.QUALITIES,
+        QUANTITIES=labels.QUANTITIES,
+        HOUR=HOUR,
+        DAY=DAY,
+        MOST_NOTE_LENGTH=MOST_NOTE_LENGTH,
+        LEAST_PASSWORD_LENGTH=LEAST_PASSWORD_LENGTH,
+        PRIORITIES=PRIORITIES,
+        ROLES=ROLES,
+        STATES=STATES,
+    )
+    return templates
+
+
+def page(visit: Visit, template: str, **shown: object) -> HTMLResponse:
+    """A page in the frame: navigation, the count of alerts, and the server's own faults."""
+    conditions = visit.centre.health.conditions()
+    simulated = [point.simulated for point in visit.district.points.values() if not point.retired]
+    frame = {
+        "user": visit.identity,
+        "current_alerts": visit.centre.alerts.current(),
+        "faults": {part: condition for part, condition in conditions.items() if condition.fault},
+        "simulated": "" if not any(simulated) else "all" if all(simulated) else "some",
+    }
+    return _render(visit, template, 200, {**frame, **shown})
+
+
+def lone_page(visit: Visit, template: str, status: int = 200, **shown: object) -> HTMLResponse:
+    """A page that can be shown before login, and therefore fetches nothing."""
+    response = _render(visit, template, status, {"style": Markup(_lone_style()), **shown})
+    response.headers["Content-Security-Policy"] = content_policy(_lone_style())
+    return response
+
+
+@cache
+def _lone_style() -> str:
+    return "".join((STATIC_FOLDER / "css" / name).read_text(encoding="utf-8") for name in ("base.css", "lone.css"))
+
+
+def _render(visit: Visit, template: str, status: int, shown: dict[str, object]) -> HTMLResponse:
+    times = showing.Times(visit.district.zone, visit.now, visit.language)
+    html = _templates(visit.language).get_template(template).render(shown, visit=visit, times=times)
+    response = HTMLResponse(html.encode(errors="replace"), status)
+    if visit.request.query_params.get("lang") == visit.language:
+        response.set_cookie(LANGUAGE_COOKIE, visit.language, max_age=COOKIE_LIFE_S, httponly=True)
+    return response

@@ -1,0 +1,82 @@
+// How charts look. Times are the district's wall-clock times, whatever zone the browser is in.
+const style = getComputedStyle(document.documentElement);
+
+export const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+export const seriesColour = (number) => colour("series").split(" ").at(number % colour("series").split(" ").length);
+export const local = (iso) => iso.replace(/[+-]\d\d:\d\d(:\d\d)?$/, "");
+
+// plotly.js reads tags and entities in every label.
+export const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+export function faded(hex, opacity) {
+  const [red, green, blue] = hex.match(/\w\w/g).map((pair) => parseInt(pair, 16));
+  return `rgba(${red},${green},${blue},${opacity})`;
+}
+
+// A null lifts the pen, and a reading with a gap on either side is drawn as a dot.
+export function line(x, y, color, more) {
+  const alone = y.map((value, at) => value !== null && (y[at - 1] ?? null) === null && (y[at + 1] ?? null) === null);
+  const marker = { color, size: alone.map((is) => (is ? 6 : 0)), opacity: 1, line: { width: 0 } };
+  const mode = alone.includes(true) ? "lines+markers" : "lines";
+  return { type: "scatter", mode, x, y, marker, connectgaps: false, ...more, line: { color, width: 1.8, ...more?.line } };
+}
+
+// One closed outline for each run of values, since a fill between two lines would bridge the gaps.
+export function band(x, low, high, fillcolor, more) {
+  const outline = { x: [], y: [] };
+  let run = [];
+  for (let at = 0; at <= x.length; at++) {
+    if ((low[at] ?? null) !== null && high[at] !== null) {
+      run.push(at);
+    } else if (run.length) {
+      const back = [...run].reverse();
+      outline.x.push(...run.map((n) => x[n]), ...back.map((n) => x[n]), null);
+      outline.y.push(...run.map((n) => high[n]), ...back.map((n) => low[n]), null);
+      run = [];
+    }
+  }
+  const look = { mode: "lines", line: { width: 0 }, fill: "toself", fillcolor, hoverinfo: "skip", showlegend: false };
+  return { type: "scatter", ...outline, ...look, ...more };
+}
+
+export const axisOf = (row) => (row ? `y${row + 1}` : "y");
+
+// Rows share the time axis. Each is { title, share } of the height.
+export function layout(rows, start, end, remark) {
+  const [dash, day] = document.documentElement.lang === "ja" ? ["/", "%Y/%m/%d"] : ["-", "%Y-%m-%d"];
+  const rule = { gridcolor: faded(colour("rule"), 0.7), linecolor: colour("rule"), zeroline: false, automargin: true };
+  const shares = rows.reduce((sum, row) => sum + row.share, 0);
+  const height = 110 + Math.max(innerWidth < 720 ? 280 : 420, 170 * rows.length);
+  const axes = {};
+  let top = 1;
+  rows.forEach(({ title, share }, row) => {
+    const bottom = Math.max(0, top - share / shares);
+    const domain = [bottom + (row < rows.length - 1 ? 22 / height : 0), top];
+    const named = { text: literal(title), standoff: 6, font: { size: 12 } };
+    axes[axisOf(row).replace("y", "yaxis")] = { ...rule, domain, title: named, fixedrange: true, tickformat: ",~f", hoverformat: ",.5~r" };
+    top = bottom;
+  });
+  const tickformatstops = [
+    { dtickrange: [null, 59_999], value: `%H:%M:%S\n${day}` },
+    { dtickrange: [60_000, 86_399_999], value: `%H:%M\n${day}` },
+    { dtickrange: [86_400_000, 2_000_000_000], value: `%m${dash}%d\n%Y` },
+    { dtickrange: ["M1", "M11"], value: `%Y${dash}%m` },
+    { dtickrange: ["M12", null], value: "%Y" },
+  ];
+  const time = { type: "date", range: [local(start), local(end)], hoverformat: `${day} %H:%M:%S`, tickangle: 0, tickformatstops };
+  return {
+    ...axes,
+    xaxis: { ...rule, ...time, anchor: axisOf(rows.length - 1), spikecolor: colour("pipe"), spikethickness: 1 },
+    height,
+    margin: { l: 10, r: 12, t: 34, b: 44 },
+    font: { family: getComputedStyle(document.body).fontFamily, color: colour("soft"), size: 12 },
+    paper_bgcolor: colour("panel"),
+    plot_bgcolor: colour("panel"),
+    showlegend: true,
+    legend: { orientation: "h", traceorder: "normal", x: 0, y: 1.01, yanchor: "bottom", uirevision: "kept", font: { color: colour("ink") } },
+    hovermode: "x unified",
+    hoversubplots: "axis",
+    hoverlabel: { bgcolor: colour("panel"), bordercolor: colour("rule"), namelength: -1, font: { color: colour("ink") } },
+    annotations: remark ? [{ text: remark, xref: "paper", yref: "paper", x: 0.5, y: 0.5, showarrow: false, font: { size: 15 } }] : [],
+  };
+}

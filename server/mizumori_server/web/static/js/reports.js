@@ -1,0 +1,24 @@
+// Fetches a report and saves it, so that a refusal shows in the form and not as a page of JSON.
+import { ask } from "./server.js";
+
+const form = document.getElementById("report");
+const [making, failure] = [document.getElementById("making"), form.querySelector(".failure")];
+
+async function fetchReport(address, format) {
+  // The HTML is opened from the server, where it comes with its own rules on what it may load.
+  const response = await ask(address);
+  if (format === "html") return location.assign(address);
+  const download = decodeURIComponent(response.headers.get("Content-Disposition").split("''")[1]);
+  const href = URL.createObjectURL(await response.blob());
+  Object.assign(document.createElement("a"), { href, download }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  if (!making.hidden) return;
+  [making.hidden, failure.textContent] = [false, ""];
+  const query = new URLSearchParams(new FormData(form, event.submitter));
+  await fetchReport(`${form.action}?${query}`, query.get("format")).catch((error) => (failure.textContent = error.message));
+  making.hidden = true;
+});

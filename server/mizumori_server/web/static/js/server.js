@@ -1,0 +1,27 @@
+// Calls to the API, and the words that the page carries for its scripts.
+export const words = JSON.parse(document.body.dataset.words);
+
+export const headers = {
+  "Accept-Language": document.documentElement.lang,
+  "X-CSRF-Token": document.body.dataset.csrf,
+};
+
+export function goToLogin() {
+  location.assign(`/login?next=${encodeURIComponent(location.pathname + location.search)}`);
+}
+
+// Resolves to the response, or rejects with a sentence for the user.
+export async function ask(url, request = { headers }) {
+  const response = await fetch(url, request).catch(() => Promise.reject(new Error(words.unreachable)));
+  if (response.ok) return response;
+  if (response.status === 401) goToLogin();
+  const answer = await response.json().catch(() => ({}));
+  throw new Error(answer.detail ?? words.unreachable);
+}
+
+// Sends JSON and resolves to JSON.
+export async function call(method, url, body) {
+  const sent = body === undefined ? { headers } : { headers: { ...headers, "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  const response = await ask(url, { method, ...sent });
+  return response.status === 204 ? {} : response.json();
+}

@@ -1,0 +1,36 @@
+import pytest
+from argon2 import PasswordHasher
+
+from mizumori_server.accounts import users
+from mizumori_server.web import create_app
+from tests.support.web import DISTRICT, logged_in, with_token
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes(monkeypatch):
+    monkeypatch.setattr(users, "HASHER", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
+
+
+@pytest.fixture
+def centre(make_centre):
+    return make_centre(DISTRICT)
+
+
+@pytest.fixture
+def app(centre):
+    return create_app(centre)
+
+
+@pytest.fixture
+def viewer(app):
+    return with_token(app, "viewer")
+
+
+@pytest.fixture
+def operator(app):
+    return logged_in(app, "operator")
+
+
+@pytest.fixture
+def admin(app):
+    return logged_in(app, "admin")
