@@ -75,7 +75,9 @@ class Monitor(ABC, Generic[State]):
     tracked: Text = Text("Measured", "実測値")
     unit: str = ""
     # The reasons of the flags that this monitor puts on its first input.
-    flag_reasons: ClassVar[frozenset[str]] = frozenset()
+    flag_reasons: frozenset[str] = frozenset()
+    # Inputs that the model can do without for a while.
+    optional_inputs: tuple[str, ...] = ()
 
     def __init__(self, district: District, subject: str, inputs: tuple[str, ...], settings: object) -> None:
         """`settings` is whatever the result depends on besides the inputs' units and intervals, with a stable repr."""

@@ -1,0 +1,82 @@
+"""The live monitors, run over readings that are held in memory."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mizumori.district import District
+from mizumori.readings import GOOD, QUALITIES, Quality
+from mizumori.times import EARLIEST, iso
+from mizumori_server.alerts.records import Alert
+from mizumori_server.centre import Centre
+from mizumori_server.database import Database
+from mizumori_server.monitors.runner import MonitorRunner
+from mizumori_server.monitors.views import statuses
+from mizumori_server.series import Series
+from mizumori_server.store.sqlite import SqliteStore
+
+
+class Flagged(NamedTuple):
+    point: str
+    time: int
+    quality: Quality
+    reason: str
+
+
+@contextmanager
+def replayed(
+    district: District, series: Mapping[str, Series], progress: Callable[[int, int], None] | None = None
+) -> Iterator[Centre]:
+    """A centre that touches no disk, with its clock at the last reading and every monitor run up to there."""
+    end = max((int(each.times[-1]) for each in series.values() if len(each)), default=EARLIEST)
+    with Centre(district, Path(), SqliteStore(None), Database(None), lambda: end) as centre:
+        for point, each in series.items():
+            centre.store.write_series(point, each)
+        MonitorRunner(centre, progress).step()
+        yield centre
+
+
+def alerts_in_order(centre: Centre) -> list[Alert]:
+    return sorted(centre.alerts.find(), key=lambda alert: (alert.raised_at, alert.subject, alert.kind, alert.key))
+
+
+def flagged(centre: Centre, series: Mapping[str, Series]) -> list[Flagged]:
+    """Every reading that is not good, whether its file or a check said so."""
+    found: list[Flagged] = []
+    for point, each in series.items():
+        worst = {
+            time: (QUALITIES[code], reason)
+            for time, _, code, reason in each[np.flatnonzero(each.qualities != GOOD)].rows()
+        }
+        for flag in centre.archive.flags(point):
+            if flag.time not in worst or QUALITIES.index(flag.quality) > QUALITIES.index(worst[flag.time][0]):
+                worst[flag.time] = flag.quality, flag.reason
+        found += [
+            Flagged(point, time, quality, reason or "no value") for time, (quality, reason) in sorted(worst.items())
+        ]
+    return found
+
+
+def as_json(centre: Centre, series: Mapping[str, Series]) -> dict[str, Any]:
+    zone = centre.district.zone
+
+    def with_times(figures: Mapping[str, Any]) -> dict[str, Any]:
+        return {k: iso(int(v), zone) if k.endswith("_at") and v is not None else v for k, v in figures.items()}
+
+    return {
+        "alerts": [
+            with_times(
+                {"subject": a.subject, "kind": a.kind, "raised_at": a.raised_at, "cleared_at": a.cleared_at}
+                | {"message": a.text.en, "priority": a.priority, **a.details}
+            )
+            for a in alerts_in_order(centre)
+        ],
+        "flagged": [{**flag._asdict(), "time": iso(flag.time, zone)} for flag in flagged(centre, series)],
+        "subjects": {
+            subject: {"condition": status.condition, "why": status.why and status.why.en, **with_times(status.figures)}
+            for subject, status in statuses(centre).items()
+        },
+    }

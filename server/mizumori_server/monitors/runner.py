@@ -1,0 +1,160 @@
+"""Keeps every monitor up to date with the store. `serve` and `replay` both run this."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+
+from mizumori.district import District
+from mizumori.times import EARLIEST, LATEST, MINUTE
+from mizumori_server.centre import Centre
+from mizumori_server.monitors.catalogue import model_monitors, point_monitors
+from mizumori_server.monitors.reading import Reader
+from mizumori_server.monitors.run import Run, Unwritten
+from mizumori_server.monitors.saved import FreshStart, Saved
+from mizumori_server.store import Span, StoreError
+
+_READER = "monitors"
+# Results are committed together, but not held back for longer than this during a long catch-up.
+_LONGEST_BATCH_S = 1.0
+_RETRY_AFTER = 5 * MINUTE
+
+
+class MonitorRunner:
+    """`progress` is told how many monitors of how many a step has finished."""
+
+    def __init__(self, centre: Centre, progress: Callable[[int, int], None] | None = None) -> None:
+        self._centre, self._progress = centre, progress
+        self._saved = Saved(centre.state)
+        self._district: District | None = None
+        self._runs: dict[str, Run] = {}
+        self._readers_of: dict[str, list[Run]] = {}
+        self._fingerprints: dict[str, str] = {}
+        self._newest: dict[str, int] = {}
+        self._starts: dict[str, list[FreshStart]] = {}
+        self._imported: set[str] = set()
+        self._imported_through = EARLIEST
+        self._waiting: set[Run] = set()
+        self._failed: dict[str, tuple[int, Exception]] = {}
+
+    def step(self) -> None:
+        """Judge all that has arrived. If it fails or is cut off, the next step does the same work again."""
+        try:
+            self._step()
+        except BaseException:
+            self._district, self._runs = None, {}
+            raise
+        for source, (_, error) in self._failed.items():
+            raise RuntimeError(f"The monitor {source} has failed, and the others go on: {error!r}") from error
+
+    def _step(self) -> None:
+        centre = self._centre
+        news, new_starts = centre.archive.news(_READER), self._saved.fresh_starts(only_new=True)
+        work: dict[Run, int] = {}
+        if new_starts or centre.district is not self._district:
+            self._starts = defaultdict(list)
+            for start in self._saved.fresh_starts():
+                self._starts[start.subject].append(start)
+        if centre.district is not self._district:
+            work = self._adopt(centre.district)
+        self._note_newest(news.readings)
+        for run, changed_from in self._reasons_to_run(news.readings, new_starts):
+            work[run] = min(changed_from, work.get(run, LATEST))
+        if work:
+            self._catch_up(work, Reader(centre, self._newest, news.readings))
+        if new_starts:
+            self._saved.mark_applied(new_starts)
+        centre.archive.caught_up(news)
+
+    def _adopt(self, district: District) -> dict[Run, int]:
+        """Build the monitors of a new district file, and return those that must be loaded."""
+        before, self._runs, self._readers_of = self._runs, {}, defaultdict(list)
+        self._fingerprints = self._saved.fingerprints()
+        self._failed, work = {}, {}
+        for monitors, is_model in ((point_monitors(district), False), (model_monitors(district), True)):
+            for monitor in monitors:
+                run, known = Run(monitor, self._saved, is_model=is_model), before.get(monitor.source)
+                if known and known.fingerprint == run.fingerprint == self._fingerprints.get(monitor.source):
+                    known.monitor, run = monitor, known
+                else:
+                    work[run] = LATEST if monitor.source in self._fingerprints else EARLIEST
+                self._runs[monitor.source] = run
+                for point in monitor.inputs:
+                    self._readers_of[point].append(run)
+        with self._centre.state.transaction():
+            for source in self._fingerprints.keys() - self._runs.keys():
+                self._saved.forget(source)
+                self._centre.alerts.close_source(source)
+        polled = {point for station in district.stations.values() for point in station.point_ids}
+        self._imported, self._imported_through = district.points.keys() - polled, EARLIEST
+        self._waiting = {run for run in self._runs.values() if run.due is not None}
+        self._note_newest(self._centre.store.spans())
+        self._district = district
+        return work
+
+    def _note_newest(self, spans: Mapping[str, Span]) -> None:
+        for point, span in spans.items():
+            self._newest[point] = max(span.last, self._newest.get(point, EARLIEST))
+            if point in self._imported:
+                self._imported_through = max(self._imported_through, span.last)
+
+    def _reasons_to_run(self, changed: Mapping[str, Span], starts: list[FreshStart]) -> Iterable[tuple[Run, int]]:
+        for point, span in changed.items():
+            for run in self._readers_of.get(point, ()):
+                yield run, span.first
+        for start in starts:
+            yield from ((run, start.at) for run in self._runs.values() if run.monitor.subject == start.subject)
+        now = self._centre.clock()
+        for run in self._waiting:
+            if run.due is not None and run.due <= now and run.due <= self._horizon(run, now):
+                yield run, run.due
+        for source, (failed_at, _) in list(self._failed.items()):
+            if now - failed_at >= _RETRY_AFTER:
+                del self._failed[source]
+                yield self._runs[source], EARLIEST
+
+    def _horizon(self, run: Run, now: int) -> int:
+        """Files come when someone brings them, so by default an imported point is late only beside the others."""
+        point = run.monitor.district.points[run.monitor.inputs[0]]
+        return min(now, self._imported_through) if point.checks.silent_after is None else now
+
+    def _catch_up(self, work: dict[Run, int], reader: Reader) -> None:
+        now, done = self._centre.clock(), 0
+        # The models read the flags that the checks write.
+        for is_model in (False, True):
+            batch: list[tuple[Run, Unwritten]] = []
+            began = time.monotonic()
+            for run, changed_from in work.items():
+                if run.is_model is not is_model or run.monitor.source in self._failed:
+                    continue
+                if found := self._judge(run, reader, changed_from, now):
+                    batch.append((run, found))
+                if time.monotonic() - began > _LONGEST_BATCH_S:
+                    self._write(batch)
+                    batch, began = [], time.monotonic()
+                done += 1
+                if self._progress:
+                    self._progress(done, len(work))
+            self._write(batch)
+
+    def _judge(self, run: Run, reader: Reader, changed_from: int, now: int) -> Unwritten | None:
+        source, starts = run.monitor.source, self._starts.get(run.monitor.subject, [])
+        rebuild = self._fingerprints.get(source) != run.fingerprint
+        try:
+            found = run.catch_up(reader, changed_from, starts, self._horizon(run, now), rebuild=rebuild)
+        except StoreError:
+            raise
+        except Exception as error:
+            # One model's defect must not blind the district. It is begun again from nothing, later.
+            self._failed[source] = now, error
+            self._fingerprints.pop(source, None)
+            self._saved.forget(source)
+            return None
+        (self._waiting.discard if run.due is None else self._waiting.add)(run)
+        return found
+
+    def _write(self, batch: list[tuple[Run, Unwritten]]) -> None:
+        if batch:
+            with self._centre.state.transaction():
+                for run, found in batch:
+                    run.write(self._centre, found)
+                    self._fingerprints[run.monitor.source] = run.fingerprint

@@ -1,0 +1,108 @@
+"""What the monitors have found, for pages and reports. Nothing here runs a model."""
+
+import dataclasses
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mizumori.errors import UserError, suggest
+from mizumori.physics.heat import SteadyModel
+from mizumori.text import Text
+from mizumori.times import EARLIEST, MINUTE
+from mizumori_server.alerts.records import Alert
+from mizumori_server.centre import Centre
+from mizumori_server.monitors.base import Calibration, Monitor, Status
+from mizumori_server.monitors.catalogue import model_monitors
+from mizumori_server.monitors.figures import CONDITIONS, describe_figures, moment
+from mizumori_server.monitors.saved import Saved
+
+__all__ = ["CONDITIONS", "Track", "calibrated_outlet", "describe_figures", "restart_learning", "statuses", "track"]
+
+_NOT_YET = Status("cannot_tell", Text("No readings have been judged yet.", "判定できる計測値がまだありません。"))
+_WORST_FIRST = ("abnormal", "cannot_tell", "learning", "normal")
+_ABOUT_A_SENSOR = ("sensor", "silent")
+
+
+class Track(NamedTuple):
+    """`label` says what is measured. Agreement is `expected` plus or minus `band`."""
+
+    label: Text
+    unit: str
+    times: NDArray[np.int64]
+    measured: NDArray[np.float64]
+    expected: NDArray[np.float64]
+    band: NDArray[np.float64]
+
+
+def statuses(centre: Centre) -> dict[str, Status]:
+    """Every watched tank, pipe and other modelled subject."""
+    stored, now = Saved(centre.state).statuses(), centre.clock()
+    alerts: dict[str, list[Alert]] = defaultdict(list)
+    for alert in centre.alerts.find(open_only=True):
+        alerts[alert.subject].append(alert)
+    found: dict[str, list[Status]] = defaultdict(list)
+    for monitor in model_monitors(centre.district):
+        found[monitor.subject].append(_overridden(monitor, stored.get(monitor.source, _NOT_YET), alerts, now))
+    return {subject: min(each, key=lambda s: _WORST_FIRST.index(s.condition)) for subject, each in found.items()}
+
+
+def _overridden(monitor: Monitor[Any], status: Status, alerts: dict[str, list[Alert]], now: int) -> Status:
+    district = monitor.district
+    for alert in alerts[monitor.subject]:
+        if alert.kind not in (*_ABOUT_A_SENSOR, "limit"):
+            return dataclasses.replace(status, condition="abnormal", why=alert.text)
+    for point in monitor.inputs:
+        for alert in alerts[point]:
+            if alert.kind in _ABOUT_A_SENSOR and point not in monitor.optional_inputs:
+                return Status("cannot_tell", alert.text, status.at)
+    needed = [point for point in monitor.inputs if point not in monitor.optional_inputs]
+    slowest = max(district.points[point].interval_ms for point in needed)
+    if status.at is not None and now - status.at > 3 * slowest + 5 * MINUTE:
+        since = moment(status.at, district.zone)
+        why = Text(f"Readings have been lacking since {since}.", f"{since} 以降、必要な計測値がそろっていません。")
+        return Status("cannot_tell", why, status.at)
+    return status
+
+
+def _monitors_of(centre: Centre, subject: str) -> list[Monitor[Any]]:
+    every = list(model_monitors(centre.district))
+    if found := [monitor for monitor in every if monitor.subject == subject]:
+        return found
+    hint = suggest(subject, [monitor.subject for monitor in every])
+    raise UserError(Text(f"No model watches '{subject}'. {hint}", f"「{subject}」を監視しているモデルはありません。"))
+
+
+def track(centre: Centre, subject: str, start: int, end: int, most: int | None = None) -> Track:
+    """From `start` up to `end`, and empty for a subject that is not watched.
+
+    With `most`, each stretch of rows is stood for by the one that disagrees most.
+    """
+    monitor = next((m for m in model_monitors(centre.district) if m.subject == subject), None)
+    rows = Saved(centre.state).track(monitor.source, start, end) if monitor else []
+    table = np.array(rows, dtype=np.float64).reshape(-1, 4)
+    if most is not None and len(table) > most > 0:
+        miss = np.nan_to_num(np.abs(table[:, 1] - table[:, 2]))
+        table = table[[part[miss[part].argmax()] for part in np.array_split(np.arange(len(table)), most)]]
+    label, unit = (monitor.tracked, monitor.unit) if monitor else (Monitor.tracked, "")
+    return Track(label, unit, table[:, 0].astype(np.int64), table[:, 1], table[:, 2], table[:, 3])
+
+
+def restart_learning(centre: Centre, subject: str, calibration: Calibration | None = None) -> None:
+    """From the subject's newest reading on, forget what was learned and end its open alerts."""
+    points = {point for monitor in _monitors_of(centre, subject) for point in monitor.inputs}
+    # A reading from a station whose clock runs far ahead must not put the fresh start off.
+    newest = centre.store.latest(points, before=centre.clock() + 5 * MINUTE)
+    at = max((reading.time for reading in newest.values()), default=EARLIEST)
+    Saved(centre.state).add_fresh_start(subject, at, calibration)
+
+
+def calibrated_outlet(
+    centre: Centre, pipe: str, inlet_c: ArrayLike, soil_c: ArrayLike, flow_m3_h: ArrayLike
+) -> NDArray[np.float64] | None:
+    """The outlet temperature for a period's means, or None if `mizumori calibrate` has not fitted the pipe."""
+    calibration = Saved(centre.state).calibration(pipe)
+    if not calibration or "steady" not in calibration:
+        return None
+    return SteadyModel(**calibration["steady"]).outlet_c(inlet_c, soil_c, flow_m3_h)

@@ -1,0 +1,55 @@
+"""How often a sensor gives the same value twice running, and so how strange its present run is."""
+
+import math
+
+import msgspec
+
+_MEMORY = 500
+_LEAST_CHANGES = 30
+# A run is taken for a stuck sensor at odds of about one in e to this power.
+_STUCK_SURPRISE = 25
+_LEAST_STUCK_RUN = 8
+_DOUBTFUL_SURPRISE = 5
+
+
+class Repeats(msgspec.Struct):
+    value: float | None = None
+    run: int = 0
+    since: int = 0
+    changes: int = 0
+    mean_run: float = 1.0
+    longest_run: float = 1.0
+    # The smallest change seen, which is the sensor's step. Zero until there has been one.
+    resolution: float = 0.0
+
+    def add(self, time: int, value: float, learn: bool = True) -> None:
+        """`learn` is false if the run that this value ends was a rest or a fault, and so not the sensor's habit."""
+        if value == self.value:
+            self.run += 1
+            return
+        if self.value is not None:
+            change = abs(value - self.value)
+            if change < self.resolution or not self.resolution:
+                self.resolution = change
+            if learn:
+                self.changes += 1
+                self.mean_run += (self.run - self.mean_run) / min(self.changes, _MEMORY)
+                self.longest_run = max(self.run, self.longest_run * (1 - 0.2 / _MEMORY))
+        self.value, self.run, self.since = value, 1, time
+
+    @property
+    def coarse(self) -> bool:
+        """The sensor's steps are large beside its movement, so calm weather alone can hold it still."""
+        return self.mean_run > 1.25
+
+    def _surprise(self) -> float:
+        if self.changes < _LEAST_CHANGES:
+            return 0.0
+        repeat_share = max(1 - 1 / self.mean_run, 1 / self.changes)
+        return -(self.run - 1) * math.log(repeat_share)
+
+    def doubtful(self) -> bool:
+        return self.run > 2 and self.run > self.longest_run and self._surprise() > _DOUBTFUL_SURPRISE
+
+    def stuck(self) -> bool:
+        return self.run >= max(_LEAST_STUCK_RUN, 3 * self.longest_run) and self._surprise() > _STUCK_SURPRISE
