@@ -18,7 +18,6 @@ from mizumori_server.accounts.users import LEAST_PASSWORD_LENGTH
 from mizumori_server.alerts.records import MOST_NOTE_LENGTH, PRIORITIES, STATES
 from mizumori_server.web import labels, showing
 from mizumori_server.web.api.paging import address_with
-from mizumori_server.web.policy import content_policy
 from mizumori_server.web.visit import API, LANGUAGE_COOKIE, Visit
 
 STATIC_FOLDER = Path(__file__).with_name("static")
@@ -98,9 +97,7 @@ def page(visit: Visit, template: str, **shown: object) -> HTMLResponse:
 
 def lone_page(visit: Visit, template: str, status: int = 200, **shown: object) -> HTMLResponse:
     """A page that can be shown before login, and therefore fetches nothing."""
-    response = _render(visit, template, status, {"style": Markup(_lone_style()), **shown})
-    response.headers["Content-Security-Policy"] = content_policy(_lone_style())
-    return response
+    return _render(visit, template, status, {"style": Markup(_lone_style()), **shown})
 
 
 @cache
@@ -109,7 +106,7 @@ def _lone_style() -> str:
 
 
 def _render(visit: Visit, template: str, status: int, shown: dict[str, object]) -> HTMLResponse:
-    times = showing.Times(visit.district.zone, visit.now, visit.language)
+    times = showing.Times(visit.district.zone, visit.now)
     html = _templates(visit.language).get_template(template).render(shown, visit=visit, times=times)
     response = HTMLResponse(html.encode(errors="replace"), status)
     if visit.request.query_params.get("lang") == visit.language:

@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from datetime import date, tzinfo
+from datetime import tzinfo
 
-from mizumori.text import Language, Text
+from mizumori.text import Text
 from mizumori.times import DAY, HOUR, MINUTE, SECOND, to_datetime
 
 _SIGNIFICANT_DIGITS = 4
@@ -39,14 +39,9 @@ def duration(ms: float) -> Text:
 class Times:
     zone: tzinfo
     now: int
-    language: Language
 
     def at(self, time: int, *, seconds: bool = False) -> str:
-        moment = to_datetime(time, self.zone)
-        return f"{self.day(moment)} {moment:%H:%M:%S}" if seconds else f"{self.day(moment)} {moment:%H:%M}"
-
-    def day(self, day: date) -> str:
-        return f"{day:%Y/%m/%d}" if self.language == "ja" else f"{day:%Y-%m-%d}"
+        return to_datetime(time, self.zone).strftime("%Y-%m-%d %H:%M:%S" if seconds else "%Y-%m-%d %H:%M")
 
     def field(self, time: int) -> str:
         """For an input of type datetime-local."""

@@ -23,7 +23,7 @@ class Box(NamedTuple):
     bottom: int
 
 
-POND, DAM, TILE = Box(28, 192, 8, 58), Box(44, 166, 20, 50), Box(1, 219, 31, 57)
+POND, DAM, TILE = Box(28, 192, 8, 58), Box(44, 166, 10, 56), Box(1, 219, 31, 57)
 
 
 class Sketch(NamedTuple):

@@ -31,7 +31,6 @@ class Node:
     points: Labels
     takes: set[str] = field(default_factory=set)
     gives: set[str] = field(default_factory=set)
-    level: str | None = None
     flow: str | None = None
     feeds: list["Node"] = field(default_factory=list)
     also_from: list[str] = field(default_factory=list)
@@ -105,7 +104,6 @@ def _nodes(district: District) -> dict[str, Node]:
         node.shape, node.name = "dam", dam.name or node.name
         node.points |= {point: None for point in points if point not in node.points}
         node.gives.update(points)
-        node.level = node.level or _first_of(district, points, "level")
     return nodes
 
 
@@ -115,7 +113,7 @@ def _node(district: District, section: str, id_: str, model: Named) -> Node:
         labels: Labels = {model.level: Text("Level", "水位")}
         for meters, label in ((model.inflow, Text("Inflow", "流入")), (model.outflow, Text("Outflow", "流出"))):
             labels |= dict.fromkeys(meters, label if len(meters) == 1 else None)
-        return Node(id_, name, "pond", labels, {*model.inflow}, {*model.outflow, model.level}, level=model.level)
+        return Node(id_, name, "pond", labels, {*model.inflow}, {*model.outflow, model.level})
     if isinstance(model, Pipe):
         labels = {
             model.flow: Text("Flow", "流量"),
@@ -126,11 +124,7 @@ def _node(district: District, section: str, id_: str, model: Named) -> Node:
         takes, gives = {model.flow, model.inlet_temperature}, {model.flow, model.outlet_temperature}
         return Node(id_, name, "pipe", labels, takes, gives, flow=model.flow)
     points = point_ids(model)
-    flow = _first_of(district, list(points), "flow")
+    flow = next((point for point in points if district.points[point].quantity == "flow"), None)
     if section in _FIELD_SECTIONS:
         return Node(id_, name, "field", dict.fromkeys(points), {*points})
     return Node(id_, name, "pipe", dict.fromkeys(points), {*points}, {flow} if flow else set(), flow=flow)
-
-
-def _first_of(district: District, points: list[str], quantity: str) -> str | None:
-    return next((point for point in points if district.points[point].quantity == quantity), None)

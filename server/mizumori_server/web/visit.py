@@ -50,7 +50,8 @@ class Visit:
     def __init__(self, request: Request) -> None:
         self.request = request
         self.office: Office = request.app.state.office
-        self.centre, self.accounts = self.office.centre, self.office.accounts
+        self.centre: Centre = self.office.centre
+        self.accounts: Accounts = self.office.accounts
         self.district: District = self.centre.district
         self.now = self.centre.clock()
         # Set when a page goes on without readings, so that its frame can say why.

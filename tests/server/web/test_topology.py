@@ -32,7 +32,7 @@ def test_a_shared_meter_joins_a_dam_to_its_main_and_the_main_to_its_pond(drawn):
 
 def test_feeds_joins_what_shares_no_point_and_a_tank_can_be_the_dam(drawn):
     [root] = drawn(ponds(a=([], []), b=([], []), c=([], [])), "web: {dams: {c: {}}, feeds: {c: [a, b]}}")
-    assert (root.shape, root.level, outline([root])) == ("dam", "c.level", {"c": {"a": {}, "b": {}}})
+    assert (root.shape, list(root.points), outline([root])) == ("dam", ["c.level"], {"c": {"a": {}, "b": {}}})
 
 
 def test_a_pond_with_two_sources_is_drawn_once_and_names_the_other(drawn):

@@ -82,14 +82,15 @@ def _course(visit: Visit, id_: str) -> Course | None:
     return None
 
 
-def _sketch(visit: Visit, node: Node, values: dict[str, Current]) -> Sketch:
+def _sketch(visit: Visit, node: Node, values: dict[str, Current]) -> Sketch | None:
     """A level that is old or not to be trusted draws no water."""
-    if node.level is None:
-        return sketches.sketch(None, sketches.DAM)
-    course, level, tank = _course(visit, node.level), values[node.level], visit.district.tanks.get(node.id)
-    if tank is None or node.shape == "dam":
-        return sketches.sketch(course, sketches.DAM)
+    tank = visit.district.tanks.get(node.id)
+    if tank is None or tank.level not in values:
+        return None
+    course, level = _course(visit, tank.level), values[tank.level]
     empty, full = (
         None if m is None else convert(m, "m", level.point.unit) for m in (tank.bottom_m, tank.overflow_level_m)
     )
-    return sketches.sketch(course, sketches.POND, level.trusted_value, empty, full)
+    return sketches.sketch(
+        course, sketches.DAM if node.shape == "dam" else sketches.POND, level.trusted_value, empty, full
+    )

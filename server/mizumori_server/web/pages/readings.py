@@ -19,7 +19,7 @@ router = APIRouter(include_in_schema=False)
 _ENTRIES_SHOWN = 20
 # A chart opens on the shortest of these spans that holds enough readings to show a course.
 _OPENING_SPANS = {"1h": DAY // 24, "1d": DAY, "7d": 7 * DAY, "30d": 30 * DAY, "365d": 365 * DAY}
-_ENOUGH_READINGS = 150
+_ENOUGH_READINGS = 140
 
 
 def opening_view(visit: Visit, values: Collection[Current]) -> dict[str, str]:

@@ -28,7 +28,7 @@ chart(async (view) => {
   const track = await call("GET", `/api/v1/models/track?${new URLSearchParams({ subject, ...view })}`);
   const { start, end, measured, expected } = track;
   const { alerts } = await call("GET", `/api/v1/alerts?${new URLSearchParams({ subject, start, end, limit: MOST_ALERTS })}`);
-  const [x, shade] = [track.times.map(local), faded(colour("pipe"), 0.28)];
+  const [x, shade] = [track.times.map(local), faded(colour("water"), 0.55)];
   const [low, high] = [-1, 1].map((side) => combined(expected, track.band, (middle, width) => middle + side * width));
   const data = [
     band(x, low, high, shade, { name: words.band, showlegend: true, legendrank: 3 }),

@@ -43,7 +43,6 @@ export const axisOf = (row) => (row ? `y${row + 1}` : "y");
 
 // Rows share the time axis. Each is { title, share } of the height.
 export function layout(rows, start, end, remark) {
-  const [dash, day] = document.documentElement.lang === "ja" ? ["/", "%Y/%m/%d"] : ["-", "%Y-%m-%d"];
   const rule = { gridcolor: faded(colour("rule"), 0.7), linecolor: colour("rule"), zeroline: false, automargin: true };
   const shares = rows.reduce((sum, row) => sum + row.share, 0);
   const height = 110 + Math.max(innerWidth < 720 ? 280 : 420, 170 * rows.length);
@@ -57,13 +56,13 @@ export function layout(rows, start, end, remark) {
     top = bottom;
   });
   const tickformatstops = [
-    { dtickrange: [null, 59_999], value: `%H:%M:%S\n${day}` },
-    { dtickrange: [60_000, 86_399_999], value: `%H:%M\n${day}` },
-    { dtickrange: [86_400_000, 2_000_000_000], value: `%m${dash}%d\n%Y` },
-    { dtickrange: ["M1", "M11"], value: `%Y${dash}%m` },
+    { dtickrange: [null, 59_999], value: "%H:%M:%S\n%Y-%m-%d" },
+    { dtickrange: [60_000, 86_399_999], value: "%H:%M\n%Y-%m-%d" },
+    { dtickrange: [86_400_000, 2_000_000_000], value: "%m-%d\n%Y" },
+    { dtickrange: ["M1", "M11"], value: "%Y-%m" },
     { dtickrange: ["M12", null], value: "%Y" },
   ];
-  const time = { type: "date", range: [local(start), local(end)], hoverformat: `${day} %H:%M:%S`, tickangle: 0, tickformatstops };
+  const time = { type: "date", range: [local(start), local(end)], hoverformat: "%Y-%m-%d %H:%M:%S", tickangle: 0, tickformatstops };
   return {
     ...axes,
     xaxis: { ...rule, ...time, anchor: axisOf(rows.length - 1), spikecolor: colour("pipe"), spikethickness: 1 },
