@@ -1,6 +1,6 @@
 """How long the web server takes to answer a ten-year trend and an overview of 500 points.
 
-The real application runs under uvicorn on loopback, on the SQLite store, and is asked with a session's cookie as a
+The real application runs under uvicorn on loopback, on each store, and is asked with a session's cookie as a
 browser would ask. A figure is the median of 15 requests, from sending to the last byte, after one to warm up; the
 browser's drawing is not included.
 
@@ -25,11 +25,14 @@ from mizumori import times
 from mizumori.readings import Reading
 from mizumori.times import DAY, MINUTE
 from mizumori_server import summaries
+from mizumori_server.accounts import Accounts
+from mizumori_server.accounts.audit import COMMAND_LINE
 from mizumori_server.centre import Centre, open_centre
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.series import Series
 from mizumori_server.web import create_app
-from tests.support.web import PASSWORD, add_user, raise_alert, served
+from tests.support.servers import influxdb_process
+from tests.support.web import PASSWORD, raise_alert, served
 
 TARGET_MS = 300
 REQUESTS = 15
@@ -37,17 +40,21 @@ STEP_MS = 10 * MINUTE
 
 
 def run(folder: Path) -> Iterator[Result]:
-    yield _trend(folder / "trend")
-    small_ms, large_ms = _overview_ms(folder / "small", 0, 2), _overview_ms(folder / "large", 100, 200)
-    yield _result("Overview of 500 points", large_ms, f"{large_ms / small_ms:.1f} times that of 2 points")
+    folder.mkdir(parents=True, exist_ok=True)
+    with influxdb_process(folder) as influxdb:
+        for store, url in (("SQLite", None), ("InfluxDB", influxdb.url)):
+            yield _trend(_district(folder / store / "trend", url, 0, 1), store)
+            small_ms = _overview_ms(_district(folder / store / "small", url, 0, 2))
+            large_ms = _overview_ms(_district(folder / store / "large", url, 100, 200))
+            yield _result(f"Overview of 500 points, {store}", large_ms, f"{large_ms / small_ms:.1f} times that of 2")
 
 
 def _result(what: str, ms: float, beside: str) -> Result:
     return Result(what, f"{ms:.0f} ms", beside, f"under {TARGET_MS} ms", ms < TARGET_MS)
 
 
-def _trend(folder: Path) -> Result:
-    with _district(folder, 0, 1) as centre, _browser(centre) as browser:
+def _trend(centre: Centre, store: str) -> Result:
+    with centre, _browser(centre) as browser:
         _fill(centre, 3653 * DAY)
         summaries.refresh(centre)
         address = "/api/v1/trends?point=gauge0&span=3653d"
@@ -56,11 +63,13 @@ def _trend(folder: Path) -> Result:
         ms = _median_ms(lambda: browser.get(address).raise_for_status())
         raw_ms = _median_ms(lambda: centre.archive.read("gauge0"), repeats=3)
         count = centre.store.count("gauge0")
-    return _result(f"Ten-year trend of {count:,} readings", ms, f"{ms / raw_ms:.2f} of the time to read them all")
+    return _result(
+        f"Ten-year trend of {count:,} readings, {store}", ms, f"{ms / raw_ms:.2f} of the time to read them all"
+    )
 
 
-def _overview_ms(folder: Path, ponds: int, gauges: int) -> float:
-    with _district(folder, ponds, gauges) as centre, _browser(centre) as browser:
+def _overview_ms(centre: Centre) -> float:
+    with centre, _browser(centre) as browser:
         points = centre.district.points
         _fill(centre, DAY)
         MonitorRunner(centre).step()
@@ -85,14 +94,17 @@ def _median_ms(
     return statistics.median(taken)
 
 
-def _district(folder: Path, ponds: int, gauges: int) -> Centre:
+def _district(folder: Path, influxdb_url: str | None, ponds: int, gauges: int) -> Centre:
     level, flow = "{quantity: level, unit: m, interval: 10min}", "{quantity: flow, unit: m3/h, interval: 10min}"
     points = [f"gauge{n}: {level}" for n in range(gauges)]
     points += [f"p{n}.level: {level}, p{n}.in: {flow}, p{n}.out: {flow}" for n in range(ponds)]
     tanks = [f"p{n}: {{level: p{n}.level, inflow: [p{n}.in], outflow: [p{n}.out], area_m2: 600}}" for n in range(ponds)]
     folder.mkdir(parents=True)
     config = folder / "district.yaml"
-    config.write_text(f"district: {{name: Bench}}\npoints: {{{', '.join(points)}}}\ntanks: {{{', '.join(tanks)}}}\n")
+    lines = ["district: {name: Bench}", f"points: {{{', '.join(points)}}}", f"tanks: {{{', '.join(tanks)}}}"]
+    if influxdb_url:
+        lines.append(f"store: {{url: '{influxdb_url}', database: {folder.name}}}")
+    config.write_text("\n".join(lines))
     return open_centre(config, folder)
 
 
@@ -104,8 +116,7 @@ def _fill(centre: Centre, span_ms: int) -> None:
 
 @contextmanager
 def _browser(centre: Centre) -> Iterator[httpx.Client]:
-    app = create_app(centre)
-    add_user(app, "operator")
-    with served(app) as address, httpx.Client(base_url=address, timeout=60, trust_env=False) as client:
+    Accounts(centre.state, centre.clock).users.add("operator1", PASSWORD, "operator", COMMAND_LINE)
+    with served(create_app(centre)) as address, httpx.Client(base_url=address, timeout=60, trust_env=False) as client:
         client.post("/login", data={"name": "operator1", "password": PASSWORD})
         yield client

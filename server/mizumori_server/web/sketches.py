@@ -27,7 +27,7 @@ POND, DAM, TILE = Box(28, 192, 8, 58), Box(44, 166, 10, 56), Box(1, 219, 31, 57)
 
 
 class Sketch(NamedTuple):
-    """`surface` is the height of the present value, and `brim` that of the overflow."""
+    """`surface` is the height of the present value, and `brim` that of the overflow. `scale` is in values."""
 
     path: str
     span_ms: int
@@ -35,6 +35,7 @@ class Sketch(NamedTuple):
     right: int
     surface: float | None = None
     brim: float | None = None
+    scale: tuple[float, float] | None = None
 
 
 class Course(NamedTuple):
@@ -87,4 +88,4 @@ def sketch(
             for x, mean, lift in zip(across.tolist(), means, lifted.tolist(), strict=True)
         )
     surface, brim = (None if each is None else height(each) for each in (value, full))
-    return Sketch(path, span, box.left, box.right, surface, brim)
+    return Sketch(path, span, box.left, box.right, surface, brim, (low, high))

@@ -105,7 +105,7 @@ def test_an_old_level_says_its_age_and_draws_no_water(centre, viewer, clock):
     assert 'class="water"' in card(viewer, "fp1") and "point old" not in card(viewer, "fp1")
     clock.time += 3 * HOUR
     assert 'class="water"' not in card(viewer, "fp1")
-    assert re.search(r"point old.*2\.000.*3 h ago", card(viewer, "fp1"), re.S)
+    assert re.search(r"point old.*3 h ago.*2\.000", card(viewer, "fp1"), re.S)
 
 
 def test_a_card_is_coloured_by_its_most_urgent_alert_unless_that_is_shelved(centre, viewer, clock):
