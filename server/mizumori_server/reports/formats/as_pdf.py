@@ -1,9 +1,12 @@
 """PDF on A4, with the Japanese font embedded."""
 
+import functools
 import io
 from collections.abc import Iterator
 from itertools import zip_longest
 
+from reportlab import rl_config
+from reportlab.lib.colors import HexColor
 from reportlab.lib.pagesizes import A4
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import BaseDocTemplate, CondPageBreak, Flowable, Frame, PageTemplate
@@ -18,6 +21,10 @@ from mizumori_server.reports.layout import Document, Section, Table, Voice
 
 _SIDE, _BOTTOM, _HEIGHT = (A4[0] - WIDTH) / 2, 48.0, A4[1] - 88
 _CAUTION = "#b03000"
+_colour = functools.cache(HexColor)
+
+# Coding the pages as ASCII would make the file larger and slower to write.
+rl_config.useA85 = 0
 
 
 class _Lines(Flowable):
@@ -59,12 +66,12 @@ class _Picture(Flowable):
                     path.moveTo(points[0][0], -points[0][1])
                     for x, y in points[1:]:
                         path.lineTo(x, -y)
-                    canvas.setStrokeColor(colour)
+                    canvas.setStrokeColor(_colour(colour))
                     canvas.setLineWidth(width)
                     canvas.setDash([3, 2] if dashed else [])
                     canvas.drawPath(path)
                 case Box(x, y, width, height, colour):
-                    canvas.setFillColor(colour)
+                    canvas.setFillColor(_colour(colour))
                     canvas.rect(x, -y - height, width, height, stroke=0, fill=1)
                 case Label(x, y, text, size, anchor):
                     canvas.setFillGray(0)

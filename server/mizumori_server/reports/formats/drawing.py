@@ -16,7 +16,7 @@ WIDTH = 515.0
 _PLOT_HEIGHT = 112.0
 _SIZE, _TITLE_SIZE, _ROW = 7.0, 9.0, 10.0
 _INK, _GRID = "#222222", "#dddddd"
-_MOST_DOTTED = 80
+_MOST_DOTTED = 40
 
 
 class Stroke(NamedTuple):

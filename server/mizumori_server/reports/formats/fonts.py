@@ -25,9 +25,13 @@ def printable(text: str) -> str:
     return text.translate(_LOOKALIKES)
 
 
-@functools.lru_cache(maxsize=20_000)
+@functools.cache
+def _advance(character: str) -> float:
+    return pdfmetrics.stringWidth(character, FONT, 1)
+
+
 def width_of(text: str, size: float) -> float:
-    return pdfmetrics.stringWidth(text, FONT, size)
+    return sum(map(_advance, text)) * size
 
 
 def wrapped(text: str, size: float, width: float) -> list[str]:

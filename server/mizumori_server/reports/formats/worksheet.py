@@ -1,12 +1,16 @@
 """One sheet of a workbook: lines of text and tables, one below another."""
 
+import functools
+import heapq
 import math
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from itertools import groupby
 from typing import Any
 
+from mizumori.calendar import Mark
 from mizumori.text import Language
 from mizumori.times import to_datetime
 from mizumori_server.reports.layout import Cell, Document, Moment, Number, Table, Voice, Words
@@ -36,16 +40,14 @@ class Styles:
 
     def __init__(self, book: Any, language: Language) -> None:
         self._book = book
-        self._made: dict[tuple[str, str], Any] = {}
+        self.get = functools.cache(self._make)
         self.font = "Yu Gothic" if language == "ja" else "Calibri"
         self.date = "yyyy/mm/dd" if language == "ja" else "yyyy-mm-dd"
 
-    def get(self, style: str, number_format: str = "General") -> Any:
-        if (style, number_format) not in self._made:
-            common = {"font_name": self.font, "font_size": 10, "num_format": number_format, "valign": "vcenter"}
-            text = {"text_wrap": True, "quote_prefix": True} if number_format == "General" else {"align": "right"}
-            self._made[style, number_format] = self._book.add_format(common | text | _STYLES[style])
-        return self._made[style, number_format]
+    def _make(self, style: str, number_format: str = "General") -> Any:
+        common = {"font_name": self.font, "font_size": 10, "num_format": number_format, "valign": "vcenter"}
+        text = {"text_wrap": True, "quote_prefix": True} if number_format == "General" else {"align": "right"}
+        return self._book.add_format(common | text | _STYLES[style])
 
 
 class Sheet:
@@ -141,7 +143,9 @@ class Sheet:
                 if cell.value is None:
                     sheet.write_string(row, place, "×", styled(style, "@_ _)"))
                 else:
-                    sheet.write_number(row, place, cell.value, styled(style, _number_format(cell)))
+                    sheet.write_number(
+                        row, place, cell.value, styled(style, _number_format(cell.decimals, cell.shown_mark))
+                    )
             elif isinstance(cell, Moment) and (local := to_datetime(cell.ms, self._voice.zone)).date() >= _FIRST_DATE:
                 sheet.write_datetime(
                     row, place, local.replace(tzinfo=None), styled(style, f"{self._styles.date} hh:mm")
@@ -158,19 +162,21 @@ class Sheet:
         self._row += 1
 
 
-def _number_format(number: Number) -> str:
+@functools.cache
+def _number_format(decimals: int, mark: Mark) -> str:
     """The mark is part of the format, so that the cell stays a number that can be added up."""
-    digits = f"#,##0.{'0' * number.decimals}" if number.decimals else "#,##0"
-    return f'{digits}" {number.shown_mark}"' if number.mark else f"{digits}_ _)"
+    digits = f"#,##0.{'0' * decimals}" if decimals else "#,##0"
+    return f'{digits}" {mark}"' if mark else f"{digits}_ _)"
 
 
 def _longest(cells: Sequence[Cell]) -> list[Cell]:
     """The few of a column's cells that decide its width."""
-    numbers = [cell for cell in cells if isinstance(cell, Number)]
-    times = [cell for cell in cells if isinstance(cell, Moment | date)]
-    others = {cell for cell in cells if not isinstance(cell, Number | Moment | date)}
-    widest = sorted(numbers, key=lambda number: -abs(number.value or 0) * 10**number.decimals)[:3]
-    return [*widest, *times[:1], *others]
+    kinds: dict[type, list[Any]] = defaultdict(list)
+    for cell in cells:
+        kinds[type(cell)].append(cell)
+    numbers = heapq.nlargest(3, kinds.pop(Number, []), key=lambda n: abs(n.value or 0) * 10**n.decimals)
+    times = [*kinds.pop(Moment, [])[:1], *kinds.pop(date, [])[:1]]
+    return [*numbers, *times, *{cell for words in kinds.values() for cell in words}]
 
 
 def _width(text: str) -> int:
