@@ -29,7 +29,7 @@ tr { break-inside: avoid; }
 tfoot { display: table-row-group; }
 .n, .t { white-space: nowrap; font-variant-numeric: tabular-nums; }
 .n { text-align: right; padding-right: 1.2em; }
-.n b { display: inline-block; width: 1em; margin-right: -1em; font-weight: normal; }
+.n b { display: inline-block; width: 1em; margin-right: -1em; text-align: center; font-weight: normal; }
 svg { display: block; width: 100%; max-width: 52rem; margin-top: 1rem; break-inside: avoid; }
 @page { size: A4; margin: 14mm; }
 @media print { body { font-size: 9pt; margin: 0; padding: 0; } nav { display: none; } .wide { overflow: visible; } }

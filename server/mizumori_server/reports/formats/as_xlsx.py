@@ -95,7 +95,7 @@ def _charts(book: xlsxwriter.Workbook, styles: Styles, voice: Voice, document: D
         drawn.set_y_axis({"num_font": font, "major_gridlines": {"visible": True, "line": {"color": "#dddddd"}}})
         drawn.set_legend({"position": "bottom", "font": font})
         drawn.set_size(_CHART_SIZE)
-        pictures.insert_chart(number * _CHART_ROWS, 0, drawn)
+        pictures.insert_chart(number * _CHART_ROWS, 0, drawn, {"x_offset": 2, "y_offset": 6})
     for row in range(len(charts) * _CHART_ROWS):
         pictures.set_row(row, 14.25)
     pictures.set_column_pixels(0, 0, _CHART_SIZE["width"] + 10)

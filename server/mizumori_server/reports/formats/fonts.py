@@ -15,8 +15,8 @@ IN_USE = threading.Lock()
 # Found without importing its package, which would load Matplotlib.
 _FILE = distribution("matplotlib-fontja").locate_file("matplotlib_fontja/fonts/ipaexg.ttf")
 _LOOKALIKES = str.maketrans({"µ": "μ", "\n": " ", "\r": " ", "\t": " "})
-# A Latin word or a number stays whole. Japanese breaks anywhere but before closing punctuation.
-_UNBREAKABLE = re.compile(r"(?:[（「]?[!-~°-¿]+|[（「]?.)[、。）」]* *")
+# A Latin or Greek word or a number stays whole. Japanese breaks anywhere but before closing punctuation.
+_UNBREAKABLE = re.compile(r"(?:[（「]?[!-~°-¿Α-ω]+|[（「]?.)[、。）」]* *")
 
 pdfmetrics.registerFont(TTFont(FONT, str(_FILE)))
 

@@ -28,7 +28,7 @@ _STYLES: dict[str, dict[str, object]] = {
     "footer": {**_RULED, **_SHADED},
 }
 # Widths are in digits, and heights in points.
-_NARROWEST, _WIDEST, _PAGE_WIDTH, _WIDEST_UPRIGHT = 8, 52, 95, 135
+_NARROWEST, _WIDEST, _PAGE_WIDTH, _WIDEST_UPRIGHT = 8, 52, 95, 115
 _LINE, _HIGHEST = 14.0, 409.0
 _ROWS_ON_A_PAGE = 40
 # Excel has no dates before this, and miscounts the two months after it.
@@ -46,7 +46,7 @@ class Styles:
 
     def _make(self, style: str, number_format: str = "General") -> Any:
         common = {"font_name": self.font, "font_size": 10, "num_format": number_format, "valign": "vcenter"}
-        text = {"text_wrap": True, "quote_prefix": True} if number_format == "General" else {"align": "right"}
+        text = {"text_wrap": True, "quote_prefix": True} if number_format == "General" else {"align": _alignment(number_format)}
         return self._book.add_format(common | text | _STYLES[style])
 
 
@@ -167,6 +167,10 @@ def _number_format(decimals: int, mark: Mark) -> str:
     """The mark is part of the format, so that the cell stays a number that can be added up."""
     digits = f"#,##0.{'0' * decimals}" if decimals else "#,##0"
     return f'{digits}" {mark}"' if mark else f"{digits}_ _)"
+
+
+def _alignment(number_format: str) -> str:
+    return "center" if number_format.startswith("yyyy") else "right"
 
 
 def _longest(cells: Sequence[Cell]) -> list[Cell]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from mizumori.calendar import Kind, periods
 from mizumori.text import Text
+from mizumori.times import DAY
 from mizumori_server.reports.figures import Figures
 from mizumori_server.reports.layout import Chart, Line, Words, joined
 from mizumori_server.reports.sections.points import PointFigures
@@ -66,7 +67,9 @@ def _course(figures: Figures, each: PointFigures, kind: Kind | None, totalled: b
     if kind is not None:
         rows = each.rows[:-1] if kind == figures.whole.kind else figures.by(kind, each.id)
         return [row.total if totalled else row.mean for row in rows]
-    parts = {} if totalled else {int(day["day"]): day["part_mean"].tolist() for day in figures.days(each.id)}
+    if totalled or each.point.interval_ms > DAY // PARTS:
+        return []
+    parts = {int(day["day"]): day["part_mean"].tolist() for day in figures.days(each.id)}
     means = (mean for day in figures.periods for mean in parts.get(day.first.toordinal(), [math.nan] * PARTS))
     return [None if math.isnan(mean) else mean for mean in means]
 
