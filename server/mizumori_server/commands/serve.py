@@ -23,6 +23,7 @@ def command(
 ) -> None:
     """Run the control centre: ingest, monitors, alerts, reports and the web interface."""
     from mizumori_server.centre import open_centre
+    from mizumori_server.operations.pausing import pause_asked
     from mizumori_server.serving.listening import listen
     from mizumori_server.serving.logs import start_logging
     from mizumori_server.serving.server import Listener, serving, stop_signal
@@ -31,11 +32,17 @@ def command(
         raise UserError("--tls-key needs --tls-cert as well.")
     start_logging()
     stopping = stop_signal()
-    with open_centre(config, data) as centre, listen(host, port) as socket:
-        listener = Listener(socket, tls_cert, tls_key)
-        with serving(centre, config, listener) as reloader:
-            if hasattr(signal, "SIGHUP"):
-                signal.signal(signal.SIGHUP, lambda *_: reloader.ask())
-            log.info("%s is served at %s", centre.district.district.name, listener.url)
-            while not stopping.wait(1):
-                pass
+    # A restore or a move borrows the data folder. The server then starts afresh on what it finds there.
+    while not stopping.is_set():
+        if pause_asked(data):
+            stopping.wait(0.2)
+            continue
+        with open_centre(config, data) as centre, listen(host, port) as socket:
+            port = socket.getsockname()[1]
+            listener = Listener(socket, tls_cert, tls_key)
+            with serving(centre, config, listener) as reloader:
+                if hasattr(signal, "SIGHUP"):
+                    signal.signal(signal.SIGHUP, lambda *_: reloader.ask())
+                log.info("%s is served at %s", centre.district.district.name, listener.url)
+                while not stopping.wait(0.5) and not pause_asked(data):
+                    pass

@@ -58,6 +58,8 @@ def stop_signal() -> threading.Event:
 def serving(centre: Centre, config: Path, listener: Listener, *, open_access: bool = False) -> Iterator[Reloader]:
     with ExitStack() as stack:
         stack.enter_context(sole_server(centre.folder))
+        # Whoever takes the folder next must find its files closed.
+        stack.callback(centre.close)
         reloader, intake = Reloader(centre, config), Intake(centre)
         web = _web_server(create_app(centre, open_access=open_access, intake_status=intake.status), listener)
         intake.start()
