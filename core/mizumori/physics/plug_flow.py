@@ -98,7 +98,7 @@ class PlugFlow:
     def advance(
         self, contents: Contents, seconds: float, flow_m3_h: float, entering_c: Callable[[Array], Array], soil_c: float
     ) -> None:
-        """`entering_c` gives the water that comes in, at the outlet if the flow is negative, by seconds into the step."""
+        """`entering_c` is the incoming water (at the outlet, if the flow is negative) by seconds into the step."""
         cells = flow_m3_h * seconds / 3600 / self._cell_m3
         moves = min(_MOST_MOVES, 1 + int(abs(cells) / _MOST_CELLS_A_MOVE))
         for move in range(1, moves + 1):

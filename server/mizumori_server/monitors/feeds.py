@@ -69,6 +69,9 @@ class Feed(msgspec.Struct):
             before, earlier = time, value
         return total / HOUR, doubt / HOUR
 
+    def idle_since(self, start: int) -> bool:
+        return self.readings[0][0] <= start and not any(value for _, value, _ in self.readings)
+
     def unbroken(self, start: int, end: int) -> bool:
         return self.integral(start, end) is not None
 

@@ -45,7 +45,8 @@ _SENTENCES = {
     DEAD_METER: Text(
         "has read zero since {since}, while the level shows about {value} still passing; "
         "the meter has probably stopped, unless that much is leaking",
-        "は {since} からゼロですが、水位からは約 {value} が流れているとみられます。流量計の停止か、同じ量の漏水が考えられます",
+        "は {since} からゼロですが、水位からは約 {value} が流れているとみられます。"
+        "流量計の停止か、同じ量の漏水が考えられます",
     ),
     CALLED_BAD: Text(
         "has been marked bad by its device or file since {since}{note}; check the sensor",

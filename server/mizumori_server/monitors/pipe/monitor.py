@@ -26,9 +26,9 @@ _QUARANTINE = 6 * DAY
 _LEARNED_AFTER = 7 * DAY
 # The band: so many standard deviations, and no less than two sensors' steps could add up to.
 _BAND_SIGMAS = 2.5
-_LEAST_BAND_C = 0.2
+_LEAST_BAND_C = 0.25
 # An hour at twice the band is one unit of evidence, and no hour or reading gives more than these.
-_THRESHOLD = 8.0
+_THRESHOLD = 10.0
 _MOST_EVIDENCE_AN_HOUR = 1.0
 _MOST_HOURS_A_READING = 3.0
 # Readings that are seconds apart need not wait for hours if they are this many bands out.

@@ -2,8 +2,8 @@
 
 import functools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -117,6 +117,7 @@ class Transport:
             if -max(_STILL_SHARE * passage.greatest_flow_m3_h, self.physics.volume_m3 / 1000) < flow_m3_h < 0:
                 flow_m3_h = 0.0
             share = flow_m3_h * seconds / 3600 / self.physics.volume_m3
+            entering: Callable[..., Any]
             if flow_m3_h < 0:
                 entering = functools.partial(np.interp, xp=(0.0,), fp=(step.value,))
                 passage.hindrance = "reverse"

@@ -24,6 +24,9 @@ _COARSEST_STEP_M = 0.02
 _LEAST_FROZEN_READINGS = 6
 _LEAST_FROZEN_M = 0.03
 _NET_FLOW_STEPS = 6
+# The scatter of a flow meter from one reading to the next.
+_FLOW_NOISE = 0.012
+_LONGEST_IDLE_H = 12
 _MOST_HINDSIGHT = 1000
 
 HINDRANCES = {
@@ -53,7 +56,10 @@ class Stretch(msgspec.Struct):
     # The part of the rain that fell before the stretch, because the gauge reports less often than the level.
     late_rain_m3: float = 0.0
     evaporation_m3: float = 0.0
+    flow_variance: float = 0.0
     doubt_m3: float = 0.0
+    # The signs of the meters that read zero before and after a gap.
+    assumed_idle: tuple[float, ...] = ()
     hindrance: str | None = None
 
     def extend(self, later: "Stretch") -> None:
@@ -63,7 +69,9 @@ class Stretch(msgspec.Struct):
         self.rain_m3 += later.rain_m3
         self.late_rain_m3 += later.late_rain_m3
         self.evaporation_m3 += later.evaporation_m3
+        self.flow_variance += later.flow_variance
         self.doubt_m3 += later.doubt_m3
+        self.assumed_idle = tuple({*self.assumed_idle, *later.assumed_idle})
 
 
 class Gauging(msgspec.Struct):
@@ -93,6 +101,7 @@ class TankMonitor(Monitor[State]):
     model = "tank"
     # A level must hold still for so long before the meters alone can call it stuck.
     least_frozen = 0
+    bridges_idle_meters = False
 
     def __init__(self, district: District, subject: str) -> None:
         self.tank = tank = district.tanks[subject]
@@ -143,10 +152,13 @@ class TankMonitor(Monitor[State]):
         gauging.net_inflow_m3_h += (change_m3 / hours - gauging.net_inflow_m3_h) / _NET_FLOW_STEPS
         for feed, sign, may_stick in zip(gauging.feeds.others, self.signs, self._meters_may_stick, strict=False):
             volume = feed.integral(start, step.end)
+            if volume is None and self.bridges_idle_meters and feed.idle_since(start) and hours <= _LONGEST_IDLE_H:
+                volume, stretch.assumed_idle = (0.0, 0.0), (*stretch.assumed_idle, sign)
             if volume is None or (may_stick and feed.frozen()):
                 stretch.hindrance = "gap" if volume is None else "meter"
                 return stretch
             stretch.metered_m3.append(sign * volume[0])
+            stretch.flow_variance += (_FLOW_NOISE * volume[0]) ** 2 / max(1, len(feed.readings) - 1)
             stretch.doubt_m3 += volume[1]
         if self.optional_inputs:
             self._add_weather(gauging, stretch)

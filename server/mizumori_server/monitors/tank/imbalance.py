@@ -5,97 +5,100 @@ import math
 import msgspec
 
 # The share of the gap between the estimated and the measured volume that each reading closes.
-_SMOOTHING = 0.25
+_SMOOTHING = 0.2
 # What is left of the level's noise in the estimate.
 SMOOTHED_NOISE = math.sqrt(_SMOOTHING / (2 - _SMOOTHING))
 _SETTLING_STEPS = 3
 _LEAST_STEPS = 8
 _MEMORY = 200
 _OUTLIER = 5.0
-# An imbalance that stands out for so many steps running is no outlier.
-_LASTING_STEPS = 3
-_FLOW_NOISE = 0.01
+_LONGEST_SPIKE = 3
+# A step this many times as long as the one before follows a gap in the level's readings.
+_GAP = 3
+# A change of flow tells of the meters' timing in proportion to its size over the noise, up to this much.
+_MOST_TIMING_WEIGHT = 100.0
+_TIMING_MEMORY = 30 * _MOST_TIMING_WEIGHT
 
 
 class Imbalance(msgspec.Struct):
-    """Volumes are in m³, and positive for water that has appeared."""
+    """Volumes are in m³, and positive for water that has appeared. `noise` is the variance of a measured volume."""
 
     level_variance: float = 0.0
     steps: int = 0
-    # The square of the share of a change in flow that falls in the wrong step.
-    mistiming: float = 0.1
+    # The share of a change in flow that falls in the wrong step: none for means, a half for instant samples.
+    mistiming: float = -0.4
+    timing_weight: float = _MOST_TIMING_WEIGHT / 2
     settled_steps: int = 0
+    # The measured volume less the estimated one, and what that has lately been as each reading came.
     lag: float = 0.0
+    usual_lag: float = 0.0
+    outliers: list[float] = []
     last_raw: float = 0.0
-    last_passed: float = 0.0
-    last_correction: float = 0.0
     last_hours: float = 0.0
     last_net_m3_h: float = 0.0
     last_change_m3_h: float = 0.0
-    aside: float = 0.0
-    aside_steps: int = 0
 
     @property
     def ready(self) -> bool:
         return self.steps >= _LEAST_STEPS and self.settled_steps > _SETTLING_STEPS
 
     def noise_variance(self, least: float) -> float:
-        return max(self.level_variance * (1 + _LEAST_STEPS / max(self.steps, 1)), least)
+        return max(self.level_variance * (1 + _LEAST_STEPS / (self.steps or 1)), least)
 
     def interrupt(self) -> None:
-        self.settled_steps = self.aside_steps = 0
-        self.lag = self.aside = self.last_correction = self.last_passed = 0.0
+        self.settled_steps, self.lag, self.usual_lag, self.outliers = 0, 0.0, 0.0, []
 
-    def flow_variance(self, raw: float, metered_m3: list[float], hours: float, noise: float) -> float:
-        """From the meters' noise, a valve that moved between two samples, and a lone wrong sample."""
-        net = sum(metered_m3) / hours
-        change = net - self.last_net_m3_h if self.settled_steps else 0.0
-        moved = (change * hours) ** 2
-        variance = self.mistiming * moved
-        for volume in metered_m3:
-            variance += (_FLOW_NOISE * volume) ** 2
-        if change * self.last_change_m3_h < 0:
-            variance += (min(abs(change), abs(self.last_change_m3_h)) * hours / 4) ** 2
-        if moved > 25 * noise:
-            self.mistiming = max(0.0, self.mistiming + (min((raw**2 - 2 * noise) / moved, 1.0) - self.mistiming) / 8)
-        self.last_net_m3_h, self.last_change_m3_h = net, change
+    def timing_variance(self, raw: float, net_m3: float, hours: float, noise: float, flow_variance: float) -> float:
+        """From a valve that moved between two samples, and from a lone wrong sample."""
+        change = net_m3 / hours - self.last_net_m3_h if self.last_hours else 0.0
+        moved_m3 = change * min(hours, self.last_hours)
+        variance = 2 * (self.mistiming * moved_m3) ** 2
+        if moved_m3**2 > 36 * flow_variance:
+            if change * self.last_change_m3_h < 0 and abs(self.last_change_m3_h) > abs(change) / 2:
+                variance += (moved_m3 / 3) ** 2
+            elif moved_m3**2 > noise:
+                weight = min(moved_m3**2 / noise, _MOST_TIMING_WEIGHT)
+                self.timing_weight = min(self.timing_weight + weight, _TIMING_MEMORY)
+                self.mistiming += (max(min(raw / moved_m3, 3), -3) - self.mistiming) * weight / self.timing_weight
+        self.last_net_m3_h, self.last_change_m3_h = net_m3 / hours, change
         return variance
 
     def correction(self, raw: float, hours: float, noise: float, flow_variance: float, allowance: float) -> float:
         """What must be added to the balance to keep the estimated volume with the measured one."""
-        if self.settled_steps:
+        gain, after_gap = max(_SMOOTHING, 1 / (self.settled_steps + 2)), hours >= _GAP * self.last_hours
+        if self.settled_steps and not after_gap:
             # Differences of the imbalance are blind to a leak and to the meters' gains.
             square = (raw - self.last_raw) ** 2 / 6
             self.steps += 1
             square = min(square, 9 * noise) if self.steps > _LEAST_STEPS else square
             self.level_variance += (square - self.level_variance) / min(self.steps, _MEMORY)
-        self.last_raw = raw
-        if self.steps >= _LEAST_STEPS:
-            longer = hours / self.last_hours if self.settled_steps else 1.0
-            trend = self.last_correction * longer
-            spread = math.sqrt(2 * noise * max(1.0, (longer * _SMOOTHING) ** 2) + flow_variance)
-            passed = self._without_outliers(raw - trend, _OUTLIER * spread + allowance + abs(trend) / 2)
-            raw = trend / max(longer, 1.0) if passed is None else trend + passed
+        self.last_raw, self.last_hours = raw, hours
         self.settled_steps += 1
         self.lag += raw
-        self.last_correction = self.lag * max(_SMOOTHING, 1 / (self.settled_steps + 1))
-        self.lag -= self.last_correction
-        self.last_hours = hours
-        return self.last_correction
+        excess = self.lag - self.usual_lag
+        gate = _OUTLIER * math.sqrt(noise * (1 + gain) + flow_variance) + 2 * allowance + abs(self.usual_lag) / 2
+        if abs(excess) > gate and self.steps >= _LEAST_STEPS:
+            if not self._goes_on(excess, 2.5 * math.sqrt(2 * noise + flow_variance), after_gap):
+                return 0.0
+            gain = 0.5
+        elif self.outliers:
+            self.outliers = []
+        self.usual_lag += (self.lag - self.usual_lag) * gain
+        correction = self.lag * gain
+        self.lag -= correction
+        return correction
 
-    def _without_outliers(self, excess: float, gate: float) -> float | None:
-        """A spike goes and comes back, and a knocked sensor steps once. A burst goes on, and is given back in full."""
-        before, self.last_passed = self.last_passed, 0.0
-        if self.aside * excess < 0 and abs(excess) > abs(self.aside) / 2:
-            excess, self.aside, self.aside_steps = excess + self.aside, 0.0, 0
-        if abs(excess) <= gate or (before * excess < 0 and abs(excess + before) <= gate * 0.6):
-            self.aside, self.aside_steps, self.last_passed = self.aside if self.aside_steps else 0.0, 0, excess
-            return excess
-        if self.aside_steps and self.aside * excess > 0:
-            self.aside, self.aside_steps = self.aside + excess, self.aside_steps + 1
-        else:
-            self.aside, self.aside_steps = excess, 1
-        if self.aside_steps < _LASTING_STEPS:
-            return None
-        excess, self.aside, self.aside_steps = self.aside, 0.0, 0
-        return excess
+    def _goes_on(self, excess: float, least_growth: float, after_gap: bool) -> bool:
+        """A spike comes back and a knocked sensor steps once, but a burst grows. So does what a gap has hidden."""
+        if self.outliers and self.outliers[0] * excess < 0:
+            self.outliers = []
+        self.outliers.append(0.0 if after_gap else excess)
+        first, count = abs(self.outliers[0]), len(self.outliers)
+        if count >= (2 if first == 0 else 3):
+            growth, last_growth = abs(excess) - first, abs(excess) - abs(self.outliers[-2])
+            if first == 0 or (growth > max(least_growth, first / 4) and last_growth > growth / 6):
+                self.outliers = []
+                return True
+        if count > _LONGEST_SPIKE:
+            self.interrupt()
+        return False

@@ -62,7 +62,7 @@ class MeteredState(TankState):
     loss: Verdict = msgspec.field(default_factory=Verdict)
     gain: Verdict = msgspec.field(default_factory=Verdict)
     block: Block | None = None
-    quarantined: list[Block] = []
+    quarantined: list[Block] = msgspec.field(default_factory=list)
     aged_to: int | None = None
     recent_m3: float = 0.0
     recent_allowance_m3: float = 0.0
@@ -71,6 +71,7 @@ class MeteredState(TankState):
 class MeteredTank(TankMonitor[MeteredState]):
     state_type = MeteredState
     tracked, unit = Text("Level", "水位"), "m"
+    bridges_idle_meters = True
 
     def start(self) -> MeteredState:
         return MeteredState(self.start_gauging(), [Stop() for _ in self.meters])
@@ -120,18 +121,30 @@ class MeteredTank(TankMonitor[MeteredState]):
         allowance += _METER_ALLOWANCE * sum(map(abs, stretch.metered_m3)) + _SURFACE_ALLOWANCE_M_H * area_m2 * hours
         resolution_m = state.gauging.resolution_m
         noise = imbalance.noise_variance(max(resolution_m**2 / 12, _LEAST_NOISE_M**2) * area_m2**2)
-        variance = imbalance.flow_variance(raw, stretch.metered_m3, hours, noise) + stretch.doubt_m3**2
-        variance += (0.2 * stretch.rain_m3) ** 2
-        self._extend_block(state, stretch, terms, variance, noise)
+        variance = stretch.flow_variance + (0.2 * stretch.rain_m3) ** 2
+        doubt = imbalance.timing_variance(raw, sum(stretch.metered_m3), hours, noise, variance) + stretch.doubt_m3**2
+        # A meter that read zero on both sides of a gap was taken to have been idle, unless the level shows otherwise.
+        not_idle = any(sign * raw > allowance + 4 * math.sqrt(2 * noise + variance) for sign in stretch.assumed_idle)
+        if not_idle:
+            self._close_block(state, stretch.end, broken=True)
+        else:
+            self._extend_block(state, stretch, terms, variance + doubt, noise)
         for stop, volume_m3 in zip(state.stops, stretch.metered_m3, strict=True):
             if not volume_m3:
                 stop.hours, stop.imbalance_m3 = stop.hours + hours, stop.imbalance_m3 + raw
+        # Where a pump switched at an unknown moment, beginning again from the level is the smaller error.
+        if not_idle or doubt > noise + 4 * variance:
+            imbalance.interrupt()
+            return
+        variance += doubt
         appeared_m3 = imbalance.correction(raw, hours, noise, variance, allowance)
         if not imbalance.ready:
             for verdict in (state.loss, state.gain):
-                verdict.evidence.since = verdict.evidence.since if verdict.evidence.total else stretch.end
+                verdict.pause(stretch.end, SMOOTHED_NOISE**2 * noise / 2)
             return
-        least_loss_m = max(_LEAST_LOSS_M if gains.learned_ms >= DAY else _LEAST_LOSS_AT_FIRST_M, 2 * resolution_m)
+        least_loss_m = max(
+            _LEAST_LOSS_M if gains.learned_ms >= _LEARNED_AFTER else _LEAST_LOSS_AT_FIRST_M, 2 * resolution_m
+        )
         least_gain_m = max(
             _LEAST_GAIN_M if self._rain_is_known(state, stretch) else _LEAST_GAIN_WITHOUT_GAUGE_M, least_loss_m
         )

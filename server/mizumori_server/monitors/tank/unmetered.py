@@ -51,8 +51,8 @@ class Draw(NamedTuple):
 
 class UnmeteredState(TankState):
     hour: Stretch | None = None
-    days: list[Day] = []
-    quarantined: list[Day] = []
+    days: list[Day] = msgspec.field(default_factory=list)
+    quarantined: list[Day] = msgspec.field(default_factory=list)
     pattern: Pattern | None = None
     evidence: Evidence = msgspec.field(default_factory=Evidence)
     excess_m3: float = 0.0

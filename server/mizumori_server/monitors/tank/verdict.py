@@ -9,7 +9,7 @@ from mizumori_server.monitors.evidence import Evidence
 
 # Standard deviations of the level's smoothed noise and of the flows' summed noise that the evidence must exceed.
 _LEVEL_SIGMAS = 7.0
-_FLOW_SIGMAS = 5.0
+_FLOW_SIGMAS = 4.0
 _WANDER_MARGIN = 1.5
 _WANDER_MEMORY = 20 * DAY
 _STEPS_ABOVE = 2
@@ -79,6 +79,13 @@ class Verdict(msgspec.Struct):
         fault.confirmed_at = end
         self.dismiss(end)
         return fault
+
+    def pause(self, end: int, variance: float) -> None:
+        """For a step that gives no evidence, while the estimate settles after a break."""
+        if self.evidence.total:
+            self.evidence.variance += variance
+        else:
+            self.evidence.since = end
 
     def dismiss(self, end: int) -> None:
         self.evidence.reset(end)
