@@ -16,6 +16,10 @@ from mizumori_server.alerts.tables import COLUMNS, SCHEMA, WITH_STATE, alert_of,
 from mizumori_server.database import Database
 
 LONGEST_SHELVING_DAYS = 31
+# Written with OR, this makes SQLite read every alert.
+_OPEN_SINCE = (
+    "id IN (SELECT id FROM alerts WHERE cleared_at IS NULL UNION ALL SELECT id FROM alerts WHERE cleared_at >= ?)"
+)
 
 
 class Filter(TypedDict, total=False):
@@ -97,11 +101,11 @@ class AlertBook:
         by_name = wanted.get("states") is not None or wanted.get("ids") is not None
         where = _Where("true" if by_name else "NOT withdrawn", [self._clock()])
         if wanted.get("open_only"):
-            where.sql += " AND cleared_at IS NULL"
+            where.sql += " AND id IN (SELECT id FROM alerts WHERE cleared_at IS NULL)"
         for column in ("subject", "kind", "priority"):
             where.add(f"{column} = ?", wanted.get(column))
         start, end = wanted.get("start"), wanted.get("end")
-        where.add("(cleared_at IS NULL OR cleared_at >= ?)", None if start is None else int(start))
+        where.add(_OPEN_SINCE, None if start is None else int(start))
         where.add("raised_at < ?", None if end is None else int(end))
         where.add_among("state", wanted.get("states"))
         where.add_among("id", wanted.get("ids"))

@@ -1,9 +1,11 @@
 """Bringing the stored alerts of one source into line with what it now finds."""
 
 import sqlite3
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -19,6 +21,7 @@ CLEARED_IS_NEWS_FOR = DAY
 
 # Monitors hand over numpy's numbers. NaN is written as null.
 _encode = msgspec.json.Encoder(enc_hook=lambda number: number.item()).encode
+_raised_at = attrgetter("raised_at")
 
 
 class _Fault(NamedTuple):
@@ -48,6 +51,20 @@ class _Fault(NamedTuple):
         return first.cleared_at is None or second.raised_at < first.cleared_at or first.raised_at == second.raised_at
 
 
+class _Faults:
+    def __init__(self, findings: Sequence[Finding]) -> None:
+        self.in_order = sorted(map(_Fault.of, findings), key=_raised_at)
+        self._alike = defaultdict(list)
+        for fault in self.in_order:
+            self._alike[fault[:3]].append(fault)
+
+    def overlap(self, other: _Fault) -> bool:
+        """Faults of one subject, kind and key follow each other, so only the nearest on either side can."""
+        alike = self._alike[other[:3]]
+        after = bisect_right(alike, other.raised_at, key=_raised_at)
+        return any(fault.overlaps(other) for fault in alike[max(after - 1, 0) : after + 1])
+
+
 class _Stored(NamedTuple):
     id: int
     live: bool
@@ -69,7 +86,7 @@ class Reconciling:
     now: int
 
     def run(self, findings: Sequence[Finding]) -> None:
-        faults = sorted(map(_Fault.of, findings), key=lambda fault: fault.raised_at)
+        faults = _Faults(findings)
         # Nearly always nothing has changed, and then no write lock is taken.
         if next(self._differences(faults), None) is None:
             return
@@ -82,9 +99,9 @@ class Reconciling:
                 elif stored:
                     self._withdraw(sql, stored, faults)
 
-    def _differences(self, faults: list[_Fault]) -> Iterator[tuple[_Stored | None, _Fault | None]]:
-        unclaimed = self._stored(min([self.since, *(fault.raised_at for fault in faults[:1])]))
-        for fault in faults:
+    def _differences(self, faults: _Faults) -> Iterator[tuple[_Stored | None, _Fault | None]]:
+        unclaimed = self._stored(min([self.since, *(fault.raised_at for fault in faults.in_order[:1])]))
+        for fault in faults.in_order:
             alike = unclaimed[fault[:3]]
             overlapping = []
             for stored in alike:
@@ -102,7 +119,7 @@ class Reconciling:
                 yield match, fault
         for stored in (stored for alike in unclaimed.values() for stored in alike if not stored.withdrawn):
             cleared_at = stored.fault.cleared_at
-            if cleared_at is None or cleared_at >= self.since or _absorbed(stored, faults):
+            if cleared_at is None or cleared_at >= self.since or faults.overlap(stored.fault):
                 yield stored, None
 
     def _stored(self, since: int) -> defaultdict[tuple[object, ...], list[_Stored]]:
@@ -164,17 +181,12 @@ class Reconciling:
                 (stored.id,),
             )
 
-    def _withdraw(self, sql: sqlite3.Connection, stored: _Stored, faults: list[_Fault]) -> None:
+    def _withdraw(self, sql: sqlite3.Connection, stored: _Stored, faults: _Faults) -> None:
         # It is given an end, or else any later fault of its kind would overlap it and inherit its acknowledgement.
         sql.execute(
             "UPDATE alerts SET withdrawn = 1, live = 0, cleared_at = coalesce(cleared_at, max(raised_at, ?)) "
             "WHERE id = ?",
             (self.through, stored.id),
         )
-        action: Action = "merged" if _absorbed(stored, faults) else "withdrawn"
+        action: Action = "merged" if faults.overlap(stored.fault) else "withdrawn"
         record(sql, Event(stored.id, self.now, action))
-
-
-def _absorbed(stored: _Stored, faults: list[_Fault]) -> bool:
-    alike = stored.fault[:3]
-    return any(fault[:3] == alike and fault.overlaps(stored.fault) for fault in faults)

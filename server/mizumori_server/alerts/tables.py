@@ -19,7 +19,7 @@ SCHEMA = (
         note TEXT NOT NULL DEFAULT ''
     );
     CREATE INDEX alerts_of_source ON alerts (source, cleared_at);
-    CREATE INDEX alerts_of_subject ON alerts (subject, raised_at);
+    CREATE INDEX alerts_of_subject ON alerts (subject);
     CREATE INDEX alerts_by_raising ON alerts (raised_at);
     CREATE INDEX alerts_by_clearing ON alerts (cleared_at);
     CREATE INDEX alerts_unseen ON alerts (id) WHERE live AND acknowledged_at IS NULL;
