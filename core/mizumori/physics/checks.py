@@ -1,0 +1,21 @@
+"""How a model refuses: impossible input, or a solver that does not converge, is an error and never a number."""
+
+import math
+
+from mizumori.errors import UserError
+
+
+class ModelError(UserError):
+    """The model has no answer for this input."""
+
+
+def require_positive(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 < value < math.inf:
+            raise ModelError(f"{name} must be more than 0, not {value:g}.")
+
+
+def require_non_negative(**values: float) -> None:
+    for name, value in values.items():
+        if not 0 <= value < math.inf:
+            raise ModelError(f"{name} must be 0 or more, not {value:g}.")
