@@ -1,0 +1,117 @@
+"""The three messages. A reader ignores keys that it does not know; any other change takes a new version."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+
+from mizumori.readings import Reading
+from mizumori.times import EARLIEST, LATEST
+
+VERSION = 1
+MOST_MESSAGE_BYTES = 1024 * 1024
+MOST_REASON_LENGTH = 300
+# 2024-01-01. A computer that says it is earlier has not had its clock set.
+EARLIEST_CREDIBLE = 1_704_067_200_000
+
+Time = Annotated[int, msgspec.Meta(ge=EARLIEST, lt=LATEST)]
+Count = Annotated[int, msgspec.Meta(ge=0, lt=2**63)]
+Offset = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
+BatchId = Annotated[str, msgspec.Meta(min_length=1, max_length=64)]
+Problem = Literal["oversized", "malformed", "unknown_version"]
+
+
+class Unreadable(ValueError):
+    def __init__(self, problem: Problem, detail: str) -> None:
+        super().__init__(detail)
+        self.problem = problem
+
+
+class Row(Reading, array_like=True, gc=False):
+    """A reading as it travels: `[point, time, value]`, and then its quality and reason unless it is plainly good."""
+
+
+class Message(msgspec.Struct):
+    v: int
+
+
+class Batch(Message):
+    """One with no readings asks only for a receipt: whether the server is there, and what time it is."""
+
+    id: BatchId
+    readings: list[Row]
+
+
+class Receipt(Message):
+    """`stored` batches are on the server's disk. With `resend`, any others that were sent may not have arrived."""
+
+    time: Time
+    stored: list[BatchId] = []
+    resend: bool = False
+
+
+class DeviceReport(msgspec.Struct, kw_only=True, omit_defaults=True):
+    """`error` is why the latest poll failed, and is empty if it did not. `errors` counts since the agent started."""
+
+    error: str = ""
+    errors: Count = 0
+    read_at: Time | None = None
+    # A logger's own clock less the station's.
+    clock_offset_ms: Offset | None = None
+
+
+class Heartbeat(Message, kw_only=True):
+    """`backlog`, `given_up` and `salvaged` count readings. `clock_offset_ms` is the system's less the server's."""
+
+    version: Annotated[str, msgspec.Meta(max_length=64)] = ""
+    uptime_s: Count = 0
+    backlog: Count = 0
+    backlog_age_s: Count = 0
+    spool_bytes: Count = 0
+    spool_cap_bytes: Count | None = None
+    disk_free_bytes: Count | None = None
+    disk_error: str = ""
+    given_up: Count = 0
+    spools_damaged: Count = 0
+    salvaged: Count = 0
+    clock_offset_ms: Offset | None = None
+    devices: dict[str, DeviceReport] = {}
+
+
+M = TypeVar("M", bound=Message)
+encode = msgspec.json.Encoder().encode
+
+
+def encode_rows(readings: Iterable[Reading]) -> bytes:
+    """The inside of a batch's list. The spool keeps readings in this form, so sending them takes no more work."""
+    rows = [
+        (r.point, r.time, r.value)
+        if r.quality == "good" and not r.reason
+        else (r.point, r.time, r.value, r.quality, r.reason[:MOST_REASON_LENGTH].encode(errors="replace").decode())
+        for r in readings
+    ]
+    return encode(rows)[1:-1]
+
+
+def decode_rows(rows: bytes) -> list[Row]:
+    return msgspec.json.decode(b"[%b]" % rows, type=list[Row])
+
+
+def encode_batch(batch_id: str, rows: Iterable[bytes]) -> bytes:
+    return b'{"v":%d,"id":%b,"readings":[%b]}' % (VERSION, encode(batch_id), b",".join(rows))
+
+
+def decode(payload: bytes, kind: type[M]) -> M:
+    """Raises `Unreadable`, whatever is wrong with the payload."""
+    if len(payload) > MOST_MESSAGE_BYTES:
+        raise Unreadable("oversized", f"{len(payload):,} bytes; the most is {MOST_MESSAGE_BYTES:,}")
+    try:
+        message = msgspec.json.decode(payload, type=kind)
+    except (ValueError, RecursionError) as error:
+        if kind is not Message:
+            # Another version may have another shape, and that is no fault of the sender's.
+            decode(payload, Message)
+        raise Unreadable("malformed", str(error)[:MOST_REASON_LENGTH]) from None
+    if message.v != VERSION:
+        raise Unreadable("unknown_version", f"version {str(message.v)[:20]}; this Mizumori reads version {VERSION}")
+    return message
