@@ -12,13 +12,13 @@ from mizumori.text import Text
 from mizumori_server.centre import Centre
 from mizumori_server.reports.figures import Figures
 from mizumori_server.reports.layout import Chart
-from mizumori_server.reports.sections import heat, intakes, ponds
+from mizumori_server.reports.sections import crops, heat, intakes, ponds
 from mizumori_server.reports.sections.alerts import Listed, alerts_of
 from mizumori_server.reports.sections.courses import course_charts
 from mizumori_server.reports.sections.points import PointFigures, point_figures
 from mizumori_server.reports.sections.subjects import Subject
 
-TOPICS = (heat.TOPIC, ponds.TOPIC, intakes.TOPIC)
+TOPICS = (heat.TOPIC, ponds.TOPIC, intakes.TOPIC, crops.TOPIC)
 # Periods times points.
 MOST_ROWS = 400_000
 _EARLIEST, _LATEST = date(1801, 1, 1), date(2198, 12, 31)

@@ -3,6 +3,7 @@ import pytest
 
 from mizumori.readings import BAD
 from mizumori.text import Text
+from mizumori.times import DAY
 from mizumori_server.alerts.records import Finding
 from tests.support.reporting import SITE, at, figures, put
 
@@ -115,3 +116,47 @@ def test_the_alerts_are_those_open_in_the_period_as_they_stood_at_its_end(make_c
     centre.alerts.reconcile("test", findings, 0, at("2024-05-20"))
     listed = [(alert["kind"], alert["cleared_at"]) for alert in figures(centre, "hanjun", "2024-05-01")["alerts"]]
     assert listed == [("into", "2024-05-02T00:00:00+09:00"), ("beyond", None)]
+
+
+CROP = """
+points:
+  supply: {quantity: flow, unit: m3/h}
+  pan: {quantity: evaporation, unit: cm, interval: 1d}
+  rain: {quantity: rain, unit: mm, interval: 1d}
+crops:
+  pears: {area_ha: 2, supply: [supply], evaporation: pan, rain: rain, pan_coefficient: 0.8, efficiency: 0.8}
+"""
+
+
+def water_pears(centre, pan_days=31):
+    """They use 4 mm a day, which takes 100 m³. 120 m³ is supplied, and it rains on 7 and 12 May."""
+    put(centre, "supply", "2024-05-01", [5] * 24 * 31)
+    put(centre, "pan", "2024-05-01", [0.5] * pan_days, DAY)
+    put(centre, "rain", "2024-05-01", [{7: 25, 12: 200}.get(day, 0) for day in range(1, 32)], DAY)
+
+
+def test_each_hanjuns_supply_is_set_against_the_crops_need(make_centre):
+    centre = make_centre(SITE, CROP)
+    water_pears(centre)
+    keys = ("crop_use_mm", "effective_rain_mm", "required_m3", "supplied_m3", "surplus_m3", "supplied_percent", "mark")
+    rows = figures(centre, "hanjun", "2024-05-01", "2024-05-15")["crops"]["pears"]
+    dry, wet, flooded = ([row[key] for key in keys] for row in rows)
+    assert dry == pytest.approx([20, 0, 500, 600, 100, 120, ""])
+    assert wet == pytest.approx([20, 10, 250, 600, 350, 240, ""])
+    assert flooded == pytest.approx([20, 20, 0, 600, 600, None, ""])
+
+
+def test_one_storm_does_not_water_a_whole_month(make_centre):
+    centre = make_centre(SITE, CROP)
+    water_pears(centre)
+    assert figures(centre, "month", "2024-05-01")["crops"]["pears"][0]["required_m3"] == pytest.approx(3100 - 250 - 500)
+
+
+@pytest.mark.parametrize(("usual", "required_m3", "mark"), [("", None, ""), (", pan_mm_day: [10]", 600, ")")])
+def test_a_day_without_evaporation_takes_the_usual_one_or_leaves_the_need_unknown(
+    make_centre, usual, required_m3, mark
+):
+    centre = make_centre(SITE, CROP.replace("efficiency: 0.8", f"efficiency: 0.8{usual}"))
+    water_pears(centre, pan_days=4)
+    [row] = figures(centre, "hanjun", "2024-05-01")["crops"]["pears"]
+    assert (row["required_m3"], row["mark"]) == (pytest.approx(required_m3), mark)

@@ -46,7 +46,11 @@ class Styles:
 
     def _make(self, style: str, number_format: str = "General") -> Any:
         common = {"font_name": self.font, "font_size": 10, "num_format": number_format, "valign": "vcenter"}
-        text = {"text_wrap": True, "quote_prefix": True} if number_format == "General" else {"align": _alignment(number_format)}
+        text = (
+            {"text_wrap": True, "quote_prefix": True}
+            if number_format == "General"
+            else {"align": _alignment(number_format)}
+        )
         return self._book.add_format(common | text | _STYLES[style])
 
 
