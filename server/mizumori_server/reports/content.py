@@ -20,7 +20,7 @@ from mizumori_server.reports.sections.subjects import Subject
 
 TOPICS = (heat.TOPIC, ponds.TOPIC, intakes.TOPIC, crops.TOPIC)
 # Periods times points.
-MOST_ROWS = 400_000
+MOST_ROWS = 200_000
 _EARLIEST, _LATEST = date(1801, 1, 1), date(2198, 12, 31)
 
 
@@ -67,9 +67,6 @@ def build_report(
     figures = Figures(centre, _periods(kind, first, last, year_starts, len(points or district.points)), points or ())
     every_point = point_figures(figures)
     subjects = {topic.key: list(topic.subjects(figures)) for topic in TOPICS}
-    present = {each.id: each.point.simulated for each in every_point}
-    present |= {subject.id: subject.simulated for listed in subjects.values() for subject in listed}
-    simulated = {subject_id for subject_id, is_simulated in present.items() if is_simulated}
     return Report(
         district=figures.district,
         periods=figures.periods,
@@ -78,7 +75,7 @@ def build_report(
         points=every_point,
         charts=course_charts(figures, every_point),
         subjects=subjects,
-        alerts=alerts_of(figures, present if points else None, simulated),
+        alerts=alerts_of(figures, every_subject=not points),
     )
 
 
@@ -96,7 +93,7 @@ def _periods(kind: Kind, first: date, last: date, year_starts: int, point_count:
                 "A report's dates must be in the years 1801 to 2198.", "日付は1801年から2198年の間で指定してください。"
             )
         )
-    most = MOST_ROWS // max(point_count, 10)
+    most = MOST_ROWS // max(point_count, 5)
     found = list(islice(periods(kind, first, last, year_starts), most + 1))
     if len(found) > most:
         raise UserError(

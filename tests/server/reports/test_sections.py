@@ -116,6 +116,7 @@ def test_the_alerts_are_those_open_in_the_period_as_they_stood_at_its_end(make_c
     centre.alerts.reconcile("test", findings, 0, at("2024-05-20"))
     listed = [(alert["kind"], alert["cleared_at"]) for alert in figures(centre, "hanjun", "2024-05-01")["alerts"]]
     assert listed == [("into", "2024-05-02T00:00:00+09:00"), ("beyond", None)]
+    assert figures(centre, "hanjun", "2024-05-01", points=["rain"])["alerts"] == []
 
 
 CROP = """

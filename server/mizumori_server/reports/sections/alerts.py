@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
+from mizumori.district import District
 from mizumori.text import Text
 from mizumori_server.alerts.records import Alert
 from mizumori_server.reports.figures import Figures
@@ -28,18 +29,24 @@ class Listed(NamedTuple):
     cleared_at: int | None
 
 
-def alerts_of(figures: Figures, subjects: Collection[str] | None, simulated: Collection[str]) -> list[Listed]:
-    """Oldest first. With `subjects`, only theirs."""
-    start, end = figures.whole.bounds(figures.district.zone)
-    return [
-        Listed(
-            alert,
-            labelled(figures.district.name_of(alert.subject), alert.subject in simulated),
-            alert.cleared_at if alert.cleared_at is not None and alert.cleared_at <= end else None,
-        )
-        for alert in reversed(figures.centre.alerts.find(start=start + 1, end=end + 1))
-        if subjects is None or alert.subject in subjects
-    ]
+def alerts_of(figures: Figures, *, every_subject: bool) -> list[Listed]:
+    """Oldest first. Without `every_subject`, only those of subjects whose points are all in the report."""
+    district, listed = figures.district, []
+    start, end = figures.whole.bounds(district.zone)
+    for alert in reversed(figures.centre.alerts.find(start=start + 1, end=end + 1)):
+        point_ids = _points_of(district, alert.subject)
+        if every_subject or (point_ids and set(point_ids) <= set(figures.point_ids)):
+            simulated = any(district.points[point_id].simulated for point_id in point_ids)
+            cleared_at = alert.cleared_at if alert.cleared_at is not None and alert.cleared_at <= end else None
+            listed.append(Listed(alert, labelled(district.name_of(alert.subject), simulated), cleared_at))
+    return listed
+
+
+def _points_of(district: District, subject: str) -> Collection[str]:
+    for section in (*district.modelled().values(), district.stations):
+        if subject in section:
+            return getattr(section[subject], "point_ids", ())
+    return [subject] if subject in district.points else []
 
 
 def alerts_section(alerts: Sequence[Listed]) -> Section:
