@@ -114,9 +114,9 @@ def _add_pond(
     tank = {"level": trial.add_point(f"{name}.level", "level", "m", _with_gaps(draw, level.round(3), trial.step_s))}
     for side, true in (("inflow", np.array(inflows)), ("outflow", demand))[: 1 + metered]:
         flow = true[ticks - 1 :: ticks] if rough else true.reshape(-1, ticks).mean(axis=1)
-        gain = draw.uniform(0.96, 1.04) + draw.uniform(0.001, 0.005) * _wander(
-            draw, len(flow), 15 * 86400 / trial.step_s
-        )
+        gain = draw.uniform(0.96, 1.04)
+        for size, memory_days in ((draw.uniform(0.001, 0.005), 15), (draw.uniform(0, 0.003), 1)):
+            gain = gain + size * _wander(draw, len(flow), memory_days * 86400 / trial.step_s)
         flow = flow * gain * draw.normal(1, draw.uniform(0.005, 0.02), len(flow))
         if rough:
             flow[draw.integers(len(flow), size=4)] *= draw.choice([0, 0, 2, 5], 4)

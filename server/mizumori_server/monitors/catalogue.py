@@ -21,9 +21,9 @@ def model_monitors(district: District) -> Iterator[Monitor[Any]]:
                 yield monitor
 
 
-def point_monitors(district: District) -> Iterator[Monitor[Any]]:
+def point_monitors(district: District, points: Iterable[str] | None = None) -> Iterator[Monitor[Any]]:
     polled = {point for station in district.stations.values() for point in station.point_ids}
     explained = {monitor.inputs[0] for monitor in model_monitors(district) if monitor.flag_reasons}
-    for point, settings in district.points.items():
-        if not settings.retired:
+    for point in district.points if points is None else points:
+        if not district.points[point].retired:
             yield PointMonitor(district, point, polled=point in polled, explained=point in explained)

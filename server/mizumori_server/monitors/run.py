@@ -81,10 +81,13 @@ class Run:
         found = Unwritten(start, start.through + 1 if flags_from is None else flags_from, went_back, changed_from)
         if start.through == _BEFORE_ALL:
             self._start_afresh([s for s in starts if s.at == EARLIEST], Ledger())
-        stops = [s.at for s in starts]
+        # An input that lags will bring its next readings after this stop, so the way back need never pass it again.
+        stops = [*(s.at for s in starts), *([changed_from - 1] if went_back else [])]
         inputs = self.monitor.inputs
         for window in reader.windows(inputs, start.through, stops, screened=self.is_model, current=not went_back):
             self._advance(window, starts, found)
+            if went_back and window.through == changed_from - 1:
+                self._step_back = window.through, self._packed()
         due = self.monitor.due(self._state)
         if due is not None and self._position.through < due <= horizon:
             self._advance(Window(dict.fromkeys(inputs, Series.empty()), due), starts, found)
@@ -133,7 +136,7 @@ class Run:
         monitor, position, source = self.monitor, self._position, self.monitor.source
         # What ended before the first changed reading is history, even if the settings have changed since.
         cleared = [f for f in found.cleared if f.cleared_at is not None and f.cleared_at >= found.since]
-        if found.went_back or found.cleared or position.still_open != found.start.still_open:
+        if found.went_back or found.cleared or position.still_open:
             centre.alerts.reconcile(source, cleared + position.still_open, found.since, position.through)
         if monitor.flag_reasons and (found.went_back or found.flags):
             point, start = monitor.inputs[0], max(found.flags_from, EARLIEST)

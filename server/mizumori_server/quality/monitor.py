@@ -20,6 +20,7 @@ _LEAST_FAULT = 10 * SECOND
 _LEAST_ERRATIC = 6 * HOUR
 # Holes of some hours are ordinary in files.
 _LEAST_HOLE = 12 * HOUR
+_BLANK = ("",)
 _SILENT_INTERVALS = 6
 
 
@@ -29,6 +30,7 @@ class PointState(msgspec.Struct):
     spacing: int = 0
     trouble: float = 0.0
     trouble_since: int = 0
+    hole_since: int | None = None
     beyond_since: dict[str, int] = {}
 
 
@@ -63,6 +65,8 @@ class PointMonitor(Monitor[PointState]):
                 reason: str | None = wording.NO_VALUE if quality == MISSING else wording.CALLED_BAD
             else:
                 reason = judge(time, value, rules, flags)
+            if reason != wording.NO_VALUE:
+                state.hole_since = None
             if reason is None:
                 if state.trouble:
                     self._forgive(state, time, ledger)
@@ -73,15 +77,17 @@ class PointMonitor(Monitor[PointState]):
         self._notice_silence(state, window.through, ledger)
 
     def _blame(self, state: PointState, time: int, value: float, reason: str, note: str, ledger: Ledger) -> None:
+        since = time
+        if reason == wording.NO_VALUE and not self._polled and note in _BLANK:
+            since = state.hole_since = time if state.hole_since is None else state.hole_since
+            if time - since < _LEAST_HOLE:
+                return
         if not state.trouble:
-            state.trouble_since = time
+            state.trouble_since = since
         if reason == reasons.STUCK:
             state.trouble, state.trouble_since = _BAD_READINGS, state.screen.repeats.since
         state.trouble = min(state.trouble + 1, _BAD_READINGS)
-        if reason == wording.NO_VALUE and not self._polled and not note:
-            least = _LEAST_HOLE
-        else:
-            least = _LEAST_ERRATIC if reason == reasons.ERRATIC else _LEAST_FAULT
+        least = _LEAST_ERRATIC if reason == reasons.ERRATIC else _LEAST_FAULT
         lasting = state.trouble >= _BAD_READINGS and time - state.trouble_since >= least
         if lasting and not ledger.is_open(self.subject, "sensor"):
             since, shown = state.trouble_since, 0.0 if reason == wording.NO_VALUE else value

@@ -10,6 +10,8 @@ _LEAST_CHANGES = 30
 _STUCK_SURPRISE = 25
 _LEAST_STUCK_RUN = 8
 _DOUBTFUL_SURPRISE = 5
+# Of a value that has been through a 32-bit register.
+_ROUNDING = 1e-6
 
 
 class Repeats(msgspec.Struct):
@@ -19,8 +21,9 @@ class Repeats(msgspec.Struct):
     changes: int = 0
     mean_run: float = 1.0
     longest_run: float = 1.0
-    # The smallest change seen, which is the sensor's step. Zero until there has been one.
+    # The sensor's step: the smallest change, or difference of changes, seen. Zero until there has been one.
     resolution: float = 0.0
+    last_change: float = 0.0
 
     def add(self, time: int, value: float, learn: bool = True) -> None:
         """`learn` is false if the run that this value ends was a rest or a fault, and so not the sensor's habit."""
@@ -29,8 +32,10 @@ class Repeats(msgspec.Struct):
             return
         if self.value is not None:
             change = abs(value - self.value)
-            if change < self.resolution or not self.resolution:
-                self.resolution = change
+            bend, self.last_change = abs(change - self.last_change), change
+            smallest = bend if _ROUNDING * abs(value) < bend < change else change
+            if smallest < self.resolution or not self.resolution:
+                self.resolution = smallest
             if learn:
                 self.changes += 1
                 self.mean_run += (self.run - self.mean_run) / min(self.changes, _MEMORY)

@@ -1,10 +1,13 @@
 """Learns how far each meter reads from the truth: a Kalman filter on the stored volume and the balance's weights."""
 
+import operator
+
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from mizumori.times import DAY
+from mizumori.times import DAY, HOUR
+from mizumori_server.monitors.tank.gauging import Stretch
 
 # After the meters' volumes, a balance has these terms.
 RAIN, EVAPORATION, HOURS, TAPER = range(-4, 0)
@@ -14,6 +17,7 @@ _METER_ERROR = 0.04
 _AREA_ERROR = 0.10
 _WEATHER_ERROR = 0.5
 _SEEPAGE_M_H = 0.005 / 24
+_STANDING_LOSS_SHARE = 0.05
 _TAPER_PER_M = 0.1
 # And of how far those move in a day.
 _METER_DRIFT = 0.002
@@ -21,6 +25,12 @@ _SEEPAGE_DRIFT_M_H = 0.0005 / 24
 _OTHER_DRIFT = 0.002
 _SURPRISING = 4.0
 _MEMORY_BLOCKS = 100
+
+
+def terms_of(stretch: Stretch, reference_m: float) -> list[float]:
+    """What the change in stored volume is a weighted sum of. The last term stands for sloping sides."""
+    hours, taper = (stretch.end - stretch.start) / HOUR, sum(stretch.metered_m3) * (stretch.level_m - reference_m)
+    return [*stretch.metered_m3, stretch.rain_m3, stretch.evaporation_m3, hours, taper]
 
 
 class Block(msgspec.Struct):
@@ -33,6 +43,15 @@ class Block(msgspec.Struct):
     stored_change_m3: float = 0.0
     flow_variance: float = 0.0
     level_variance: float = 0.0
+
+    @property
+    def volumes_m3(self) -> list[float]:
+        return self.terms[:RAIN]
+
+    def add(self, end: int, terms: list[float], stored_change_m3: float, flow_variance: float) -> None:
+        self.end, self.terms = end, list(map(operator.add, self.terms, terms))
+        self.stored_change_m3 += stored_change_m3
+        self.flow_variance += flow_variance
 
 
 class Gains(msgspec.Struct):
@@ -60,6 +79,11 @@ class Gains(msgspec.Struct):
     @property
     def weights(self) -> NDArray[np.float64]:
         return self.estimate[1:]
+
+    def admit_standing_loss(self, first: Block) -> None:
+        """A leak that was there from the start must show as a steady loss, and not hide in the meters' gains."""
+        moved_m3 = sum(map(abs, first.volumes_m3)) + abs(sum(first.volumes_m3) - first.stored_change_m3)
+        self.covariance[HOURS, HOURS] += (_STANDING_LOSS_SHARE * moved_m3 / first.terms[HOURS]) ** 2
 
     def age(self, elapsed: int) -> None:
         room = np.maximum(self.widest - self.covariance.diagonal(), 0)

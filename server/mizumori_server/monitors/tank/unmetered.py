@@ -150,7 +150,7 @@ class UnmeteredTank(TankMonitor[UnmeteredState]):
             ledger.report(wording.raised_draw(self, state.fault_since, draw.at, rate, state.excess_m3, usual, outlook))
 
     def _learn(self, state: UnmeteredState, draw: Draw) -> None:
-        if not add_draw(state.quarantined, draw):
+        if not add_draw(state.quarantined, draw) or state.burst_h:
             return
         waited = _QUARANTINE_DAYS if len(state.days) >= _DAYS_FOR_A_RISE else 0
         doubted_days = math.ceil((draw.end - state.evidence.since) / DAY) if state.evidence.total else 0

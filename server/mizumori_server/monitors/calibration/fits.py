@@ -1,0 +1,41 @@
+"""What a calibration gives back."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mizumori_server.alerts.records import Details
+from mizumori_server.monitors.base import Calibration
+
+FOLDS = 5
+
+
+class TooLittle(Exception):
+    """The message completes "It cannot be calibrated: ..."."""
+
+
+class Error(NamedTuple):
+    """Root-mean-square errors over `count` values: of the fit where it was left out, and of the model before fitting."""
+
+    what: str
+    left_out: str
+    count: int
+    unit: str
+    calibrated: float
+    published: float
+
+
+class Fit(NamedTuple):
+    parameters: Details
+    errors: list[Error]
+    calibration: Calibration
+
+
+def rms(errors: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def fifths(count: int) -> NDArray[np.int64]:
+    """Each value's fold. Folds are unbroken, since neighbours in time err alike and would flatter the fit."""
+    return np.arange(count) * FOLDS // count

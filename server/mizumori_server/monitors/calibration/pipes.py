@@ -1,0 +1,108 @@
+"""Calibrates a pipe twice: the steady formula on period means, for reports, and the live model on every reading."""
+
+from collections import defaultdict
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mizumori.calendar import Kind, day_of, period_of
+from mizumori.physics.heat import SteadyModel, exchange_m3_h
+from mizumori.physics.plug_flow import Array
+from mizumori.units import convert
+from mizumori_server.monitors.base import Window
+from mizumori_server.monitors.calibration.fits import FOLDS, Error, Fit, TooLittle, fifths, rms
+from mizumori_server.monitors.pipe.learning import Knowledge, Lesson
+from mizumori_server.monitors.pipe.monitor import PipeMonitor
+
+_LEAST_PERIODS = 8
+_LEAST_SAMPLES = 48
+_SEASON_GAP_DAYS = 60
+# The conductances tried, as natural logarithms of their ratio to the published one.
+_LOG_RATIOS = np.linspace(-3, 4, 141)
+# Weak pulls toward the published values, which decide only what the readings leave open.
+_PULL = 0.02
+
+
+def fit_pipe(monitor: PipeMonitor, window: Window) -> Fit:
+    kind: Kind = "hanjun"
+    days, means = _period_means(monitor, window, kind)
+    if len(days) < _LEAST_PERIODS:
+        kind = "day"
+        days, means = _period_means(monitor, window, kind)
+    if len(days) < _LEAST_PERIODS:
+        raise TooLittle(f"it needs {_LEAST_PERIODS} days with all four points, and has {len(days)}")
+    published = SteadyModel(exchange_m3_h(monitor.pipe))
+    steady, published_c = _fit_steady(published, means), rms(_misses(published, means))
+    seasons = np.cumsum([0, *(np.diff([day.toordinal() for day in days]) > _SEASON_GAP_DAYS)])
+    errors = [
+        Error(f"{kind} means", left_out, len(days), "degC", _cross_validated(published, means, groups), published_c)
+        for left_out, groups in ((f"one {kind}", np.arange(len(days))), ("one season", seasons))
+        if groups[-1]
+    ]
+    calibration: dict[str, Any] = {"steady": steady._asdict()}
+    if live := _fit_live(monitor, window):
+        errors.append(live[0])
+        calibration["live"] = live[1]
+    ratio = steady.exchange_m3_h / published.exchange_m3_h
+    return Fit({"conductance_ratio": ratio, "reach": steady.reach, "offset_c": steady.offset_c}, errors, calibration)
+
+
+def _period_means(monitor: PipeMonitor, window: Window, kind: Kind) -> tuple[list[date], Array]:
+    """Columns: outlet, inlet, flow, soil. A period with under half a point's usual readings is left out."""
+    district, columns = monitor.district, []
+    for point, unit in zip(monitor.pipe.point_ids, ("degC", "degC", "m3/h", "degC"), strict=True):
+        series, by_day, by_period = window.series[point], defaultdict(list), defaultdict(list)
+        values = convert(series.values, district.points[point].unit, unit)
+        for time, value in zip(series.times.tolist(), values.tolist(), strict=True):
+            by_day[day_of(time, district.zone)].append(value)
+        for day, of_day in by_day.items():
+            by_period[period_of(kind, day).first] += of_day
+        least = np.median([len(each) for each in by_period.values()] or [0]) / 2
+        columns.append({first: np.mean(each) for first, each in by_period.items() if len(each) >= least})
+    days = sorted(day for day, flow in columns[2].items() if flow >= 0 and all(day in column for column in columns))
+    return days, np.array([[column[day] for column in columns] for day in days]).reshape(-1, 4)
+
+
+def _misses(model: SteadyModel, means: Array) -> Array:
+    outlet, inlet, flow, soil = means.T
+    return np.asarray(model.outlet_c(inlet, soil, flow) - outlet)
+
+
+def _fit_steady(published: SteadyModel, means: Array) -> SteadyModel:
+    """For a given conductance the other two are a straight-line fit, so every conductance can be tried."""
+    outlet, inlet, flow, soil = means.T
+    exchanges = published.exchange_m3_h * np.exp(_LOG_RATIOS)
+    warming = -np.expm1(-exchanges[:, None] / np.maximum(flow, 1e-12)) * (soil - inlet)
+    terms, left = np.stack([warming, np.ones_like(warming)], axis=2), outlet - inlet - warming
+    transposed = terms.transpose(0, 2, 1)
+    weights = np.linalg.solve(transposed @ terms + _PULL * np.eye(2), transposed @ left[..., None])
+    misses = (terms @ weights)[..., 0] - left
+    best = int(np.argmin((misses**2).sum(axis=1) + _PULL * ((weights**2).sum(axis=(1, 2)) + _LOG_RATIOS**2)))
+    return SteadyModel(float(exchanges[best]), 1 + float(weights[best, 0, 0]), float(weights[best, 1, 0]))
+
+
+def _cross_validated(published: SteadyModel, means: Array, groups: NDArray[Any]) -> float:
+    misses = [_misses(_fit_steady(published, means[groups != g]), means[groups == g]) for g in np.unique(groups)]
+    return rms(np.concatenate(misses))
+
+
+def _fit_live(monitor: PipeMonitor, window: Window) -> tuple[Error, dict[str, Any]] | None:
+    passage = monitor.transport.start()
+    samples = list(monitor.transport.samples(passage, window))
+    if len(samples) < _LEAST_SAMPLES:
+        return None
+    folds, lessons = fifths(len(samples)).tolist(), [Lesson.empty() for _ in range(FOLDS)]
+    for fold, sample in zip(folds, samples, strict=True):
+        lessons[fold].add(sample, 0.0, 0.0)
+    products, others = np.sum([lesson.products for lesson in lessons], axis=0), []
+    for lesson in lessons:
+        others.append(knowledge := Knowledge.published())
+        knowledge.learned.products = products - lesson.products
+        knowledge.refit()
+    error_c = rms([others[fold].predict(s)[0] - s.measured_c for fold, s in zip(folds, samples, strict=True)])
+    published_c = rms([sample.published_c - sample.measured_c for sample in samples])
+    fitted = {"version": monitor.version, "reference_soil_c": passage.reference_soil_c, "error_c": error_c}
+    fitted |= {"products": products.tolist(), "hours": sum(lesson.hours for lesson in lessons)}
+    return Error("readings, by plug flow", "a fifth", len(samples), "degC", error_c, published_c), fitted
