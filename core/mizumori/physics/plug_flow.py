@@ -7,7 +7,7 @@ stepped implicitly, so any step is stable. At steady flow this is the published 
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -34,6 +34,13 @@ class Variant(NamedTuple):
 
     resistance: float = 1.0
     capacity: float = 1.0
+
+
+class Entering(NamedTuple):
+    """The incoming water's temperature by seconds into a step. Under reverse flow it comes in at the outlet."""
+
+    seconds: Sequence[float]
+    temperatures_c: Sequence[float]
 
 
 @dataclass
@@ -95,21 +102,18 @@ class PlugFlow:
         share_left = 1 - np.cumsum(1 / self._links_w_k, axis=0)[:-1] * self._steady_w_k
         return Contents(soil_c + excess, soil_c + excess * share_left)
 
-    def advance(
-        self, contents: Contents, seconds: float, flow_m3_h: float, entering_c: Callable[[Array], Array], soil_c: float
-    ) -> None:
-        """`entering_c` is the incoming water (at the outlet, if the flow is negative) by seconds into the step."""
+    def advance(self, contents: Contents, seconds: float, flow_m3_h: float, entering: Entering, soil_c: float) -> None:
         cells = flow_m3_h * seconds / 3600 / self._cell_m3
         moves = min(_MOST_MOVES, 1 + int(abs(cells) / _MOST_CELLS_A_MOVE))
         for move in range(1, moves + 1):
-            self._move(contents, seconds / moves, cells / moves, entering_c, seconds * move / moves, soil_c)
+            self._move(contents, seconds / moves, cells / moves, entering, seconds * move / moves, soil_c)
 
     def _move(
         self,
         contents: Contents,
         seconds: float,
         cells: float,
-        entering_c: Callable[[Array], Array],
+        entering: Entering,
         end_s: float,
         soil_c: float,
     ) -> None:
@@ -131,7 +135,7 @@ class PlugFlow:
                 water[:, : _ALL_CELLS - count], new = before[:, count:], slice(max(CELLS - count, 0), None)
                 inside_s = np.maximum(CELLS - _PLACES[new] - contents.phase, 0) * (seconds / -cells)
             exposure_s[new] = inside_s
-            water[:, new] = entering_c(end_s - inside_s)
+            water[:, new] = np.interp(end_s - inside_s, *entering)
             means = _path_means(count if moved > 0 else -count)
             weighted, rate = (rate * outside) @ means, rate @ means
             outside = weighted / rate

@@ -6,7 +6,7 @@ import msgspec
 
 from mizumori.district import District
 from mizumori.readings import BAD, MISSING
-from mizumori.times import HOUR, SECOND, milliseconds
+from mizumori.times import DAY, HOUR, SECOND, milliseconds
 from mizumori_server.monitors.base import Ledger, Monitor, Status, Window
 from mizumori_server.quality import reasons, wording
 from mizumori_server.quality.limits import Limits
@@ -31,6 +31,7 @@ class PointState(msgspec.Struct):
     trouble: float = 0.0
     trouble_since: int = 0
     hole_since: int | None = None
+    erratic_at: int | None = None
     beyond_since: dict[str, int] = {}
 
 
@@ -88,6 +89,7 @@ class PointMonitor(Monitor[PointState]):
             state.trouble, state.trouble_since = _BAD_READINGS, state.screen.repeats.since
         state.trouble = min(state.trouble + 1, _BAD_READINGS)
         least = _LEAST_ERRATIC if reason == reasons.ERRATIC else _LEAST_FAULT
+        state.erratic_at = time if reason == reasons.ERRATIC and ledger.is_open(self.subject, "sensor") else None
         lasting = state.trouble >= _BAD_READINGS and time - state.trouble_since >= least
         if lasting and not ledger.is_open(self.subject, "sensor"):
             since, shown = state.trouble_since, 0.0 if reason == wording.NO_VALUE else value
@@ -96,6 +98,9 @@ class PointMonitor(Monitor[PointState]):
             )
 
     def _forgive(self, state: PointState, time: int, ledger: Ledger) -> None:
+        # A thermometer in the air agrees with the water for a part of each day.
+        if state.erratic_at is not None and time - state.erratic_at < DAY:
+            return
         state.trouble = max(0.0, state.trouble - _FORGIVEN_BY_A_GOOD_READING)
         if not state.trouble:
             ledger.clear(self.subject, "sensor", time)

@@ -39,8 +39,8 @@ _SENTENCES = {
     ),
     reasons.ERRATIC: Text(
         "has been far more erratic than usual since {since}, now at {value}; "
-        "the sensor may be out of place or have a loose contact",
-        "は {since} から普段より大きく乱れています（現在 {value}）。センサーの露出や接触不良が考えられます",
+        "the sensor may be out of the water or the ground",
+        "は {since} から普段より大きく乱れています（現在 {value}）。センサーの露出が考えられます",
     ),
     DEAD_METER: Text(
         "has read zero since {since}, while the level shows about {value} still passing; "

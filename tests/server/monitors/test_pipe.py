@@ -82,7 +82,7 @@ def test_reverse_flow_cannot_be_judged_and_is_no_fault():
 
 @pytest.mark.parametrize(("size_c", "kinds"), [(0, []), (1, FAULT)])
 def test_inputs_may_have_different_intervals(size_c, kinds):
-    trial, inlet, outlet, _ = healthy(24, 600)
+    trial, _, outlet, _ = healthy(24, 600)
     outlet[3000:] += size_c
     document, series = from_trial(trial)
     for point, every in (("main00.inlet", 3), ("main00.outlet", 6), ("main00.soil", 144)):

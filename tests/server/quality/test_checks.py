@@ -104,13 +104,15 @@ def test_a_real_step_is_doubted_once_and_then_believed():
     assert (seen.alerts, flagged(seen)) == ([], {500: ("suspect", "sudden jump")})
 
 
-def test_a_thermometer_out_of_the_water_is_erratic():
-    values = river()
-    values[500:700] += np.random.default_rng(2).normal(0, 0.25, 200).round(2)
-    seen = check(values)
+def test_a_thermometer_in_the_air_is_erratic_but_a_cloudy_day_or_a_heat_wave_is_not():
+    rough, warm = np.zeros(960), np.zeros(960)
+    rough[500:700] = np.random.default_rng(2).normal(0, 0.2, 200).round(2)
+    warm[500:700] = np.minimum(7, 20 * np.sin(np.linspace(0, np.pi, 200))).round(2)
+    assert check(river() + rough).flags == check(river() + warm).flags == []
+    seen = check(river() + rough + warm)
     assert seen.kinds == ONE_ALERT
-    assert len(flagged(seen).keys() & set(range(500, 700))) > 190
-    assert len(flagged(seen)) < 225
+    assert len(flagged(seen).keys() & set(range(500, 700))) > 180
+    assert len(flagged(seen)) < 215
 
 
 def test_checks_work_in_the_points_own_unit():

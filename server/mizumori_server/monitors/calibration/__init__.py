@@ -18,7 +18,7 @@ from mizumori_server.monitors.tank.metered import MeteredTank
 from mizumori_server.monitors.tank.unmetered import UnmeteredTank
 from mizumori_server.series import Series
 
-__all__ = ["Fit", "TooLittle", "calibrate", "calibratable"]
+__all__ = ["Fit", "TooLittle", "calibratable", "calibrate"]
 
 _FITTERS: dict[type, Any] = {PipeMonitor: fit_pipe, MeteredTank: fit_metered, UnmeteredTank: fit_unmetered}
 

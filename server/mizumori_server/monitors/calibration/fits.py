@@ -16,11 +16,11 @@ class TooLittle(Exception):
 
 
 class Error(NamedTuple):
-    """Root-mean-square errors over `count` values: of the fit where it was left out, and of the model before fitting."""
+    """Root-mean-square errors: of the fit, on values that were left out of it, and of the model before fitting."""
 
     what: str
     left_out: str
-    count: int
+    values: int
     unit: str
     calibrated: float
     published: float

@@ -53,7 +53,9 @@ def _period_means(monitor: PipeMonitor, window: Window, kind: Kind) -> tuple[lis
     """Columns: outlet, inlet, flow, soil. A period with under half a point's usual readings is left out."""
     district, columns = monitor.district, []
     for point, unit in zip(monitor.pipe.point_ids, ("degC", "degC", "m3/h", "degC"), strict=True):
-        series, by_day, by_period = window.series[point], defaultdict(list), defaultdict(list)
+        series = window.series[point]
+        by_day: dict[date, list[float]] = defaultdict(list)
+        by_period: dict[date, list[float]] = defaultdict(list)
         values = convert(series.values, district.points[point].unit, unit)
         for time, value in zip(series.times.tolist(), values.tolist(), strict=True):
             by_day[day_of(time, district.zone)].append(value)

@@ -2,14 +2,14 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
 from mizumori.district import District
-from mizumori.physics.plug_flow import Array, Contents, PlugFlow, Variant
+from mizumori.physics.plug_flow import Array, Contents, Entering, PlugFlow, Variant
 from mizumori.text import Text
 from mizumori.times import DAY, HOUR, MINUTE, SECOND
 from mizumori_server.monitors.base import Window
@@ -117,13 +117,12 @@ class Transport:
             if -max(_STILL_SHARE * passage.greatest_flow_m3_h, self.physics.volume_m3 / 1000) < flow_m3_h < 0:
                 flow_m3_h = 0.0
             share = flow_m3_h * seconds / 3600 / self.physics.volume_m3
-            entering: Callable[..., Any]
             if flow_m3_h < 0:
-                entering = functools.partial(np.interp, xp=(0.0,), fp=(step.value,))
+                entering = Entering((0.0,), (step.value,))
                 passage.hindrance = "reverse"
                 passage.unknown_share = min(max(passage.unknown_share, 0.2) - share, 1.2)
             else:
-                entering = functools.partial(np.interp, xp=[(time - start) / SECOND for time in times], fp=inlet_c)
+                entering = Entering([(time - start) / SECOND for time in times], inlet_c)
                 passage.unknown_share -= share + seconds / (2 * self.physics.memory_s)
             self.physics.advance(passage.contents, seconds, flow_m3_h, entering, soil_c)
             passage.flow_m3_h = flow_m3_h
