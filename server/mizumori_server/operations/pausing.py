@@ -10,7 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from mizumori.errors import UserError
-from mizumori_server.serving.listening import sole_server
+from mizumori_server.serving.listening import LOCK_FILE, sole_server
 
 PAUSE_FILE = "pause.lock"
 _WAIT_S = 60.0
@@ -18,10 +18,18 @@ _WAIT_S = 60.0
 
 def pause_asked(folder: Path) -> bool:
     """A server closes the folder while this is true, and then starts afresh."""
-    if not (folder / PAUSE_FILE).exists():
+    return _is_held(folder / PAUSE_FILE)
+
+
+def server_running(folder: Path) -> bool:
+    return _is_held(folder / LOCK_FILE)
+
+
+def _is_held(path: Path) -> bool:
+    if not path.exists():
         return False
     try:
-        with closing(sqlite3.connect(folder / PAUSE_FILE, timeout=0)) as lock:
+        with closing(sqlite3.connect(path, timeout=0)) as lock:
             lock.execute("SELECT count(*) FROM sqlite_master")
     except sqlite3.Error as error:
         return error.sqlite_errorcode == sqlite3.SQLITE_BUSY

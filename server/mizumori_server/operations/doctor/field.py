@@ -1,0 +1,58 @@
+"""The stations, and the people who are to be told of faults."""
+
+import statistics
+from collections.abc import Iterator
+
+from mizumori.district import District
+from mizumori.errors import UserError
+from mizumori.times import MINUTE, SECOND, iso
+from mizumori_server.centre import Centre
+from mizumori_server.notifications.outbox import Outbox
+from mizumori_server.notifications.sending import service_at
+from mizumori_server.operations.doctor.verdicts import Verdict, failed, ok, warning
+from mizumori_server.stations import KINDS, station_statuses
+
+
+def stations(centre: Centre) -> Iterator[Verdict]:
+    statuses = station_statuses(centre)
+    for name, status in statuses.items():
+        if status.state == "never_heard":
+            yield failed(f"{name} has never been heard from. Check its agent and its bundle.")
+        elif status.state == "silent" and status.heard_at:
+            since = iso(status.heard_at - status.heard_at % SECOND, centre.district.zone)
+            yield failed(f"{name} has been silent since {since}. Check its power and its link.")
+        elif status.state == "online" and status.heartbeat:
+            for device, report in status.heartbeat.devices.items():
+                if report.error:
+                    yield warning(f"{name}, device {device}: {report.error}")
+            for alert in centre.alerts.find(subject=name, open_only=True):
+                if alert.kind in KINDS and alert.kind not in ("silent", "device"):
+                    yield (failed if alert.priority == "high" else warning)(alert.text.en)
+    if online := sum(status.state == "online" for status in statuses.values()):
+        yield ok(f"{online} of {len(statuses)} are online.")
+    elif not statuses:
+        yield ok("The district file has none.")
+
+
+def clock_against_stations(centre: Centre) -> Iterator[Verdict]:
+    """One station that disagrees is wrong itself. When most do, the server is."""
+    heard = [status.heartbeat for status in station_statuses(centre).values() if status.state == "online"]
+    offsets = [beat.clock_offset_ms for beat in heard if beat and beat.clock_offset_ms is not None]
+    if len(offsets) >= 3 and abs(offset := statistics.median(offsets)) > MINUTE:
+        yield failed(f"Most stations put it {abs(offset) / SECOND:.0f} s {'slow' if offset > 0 else 'fast'}. Set it.")
+
+
+def recipients(district: District) -> Iterator[Verdict]:
+    known = district.notifications.recipients
+    if not any(recipient.priorities for recipient in known.values()):
+        yield warning("Nobody is told of alerts. Add a recipient under 'notifications'.")
+    for name, recipient in known.items():
+        try:
+            yield ok(f"{name} has a usable {service_at(recipient.url).service_name} address.")
+        except UserError as error:
+            yield failed(f"{name}: {error}")
+
+
+def deliveries(centre: Centre) -> Iterator[Verdict]:
+    if trouble := Outbox(centre).trouble():
+        yield failed(trouble)
