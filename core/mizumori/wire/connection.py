@@ -186,6 +186,6 @@ class Connection:
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         try:
-            self._listener.received(message.topic, message.payload)
+            self._listener.received(message.topic, bytes(message.payload))
         except Exception:
             log.exception("A message could not be handled")

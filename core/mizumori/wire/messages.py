@@ -85,12 +85,16 @@ encode = msgspec.json.Encoder().encode
 def encode_rows(readings: Iterable[Reading]) -> bytes:
     """The inside of a batch's list. The spool keeps readings in this form, so sending them takes no more work."""
     rows = [
-        (r.point, r.time, r.value)
-        if r.quality == "good" and not r.reason
-        else (r.point, r.time, r.value, r.quality, r.reason[:MOST_REASON_LENGTH].encode(errors="replace").decode())
+        (r.point, int(r.time), value) if r.quality == "good" and not r.reason else _in_full(r, value)
         for r in readings
+        # A status bit might come as True, which is no number in JSON.
+        for value in (None if r.value is None else float(r.value),)
     ]
     return encode(rows)[1:-1]
+
+
+def _in_full(r: Reading, value: float | None) -> tuple[str, int, float | None, str, str]:
+    return r.point, int(r.time), value, r.quality, r.reason[:MOST_REASON_LENGTH].encode(errors="replace").decode()
 
 
 def decode_rows(rows: bytes) -> list[Row]:

@@ -1,0 +1,71 @@
+"""The `mizumori-edge` command."""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from mizumori import __version__
+from mizumori.errors import UserError, suggest
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        # From a thread, because the handler may have interrupted this one while it holds the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
+    for package in ("mizumori", "mizumori_edge"):
+        logging.getLogger(package).setLevel(logging.INFO)
+
+    from mizumori.district import load_district
+    from mizumori_edge.agent import run_agent
+
+    district, station = load_district(arguments.config), arguments.station
+    if station not in district.stations:
+        raise UserError(f"{arguments.config} has no station '{station}'. {suggest(station, district.stations)}")
+    return 0 if run_agent(district, station, arguments.data, stopping) else 1
+
+
+def _parser(*, commissioning: bool) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mizumori-edge", description="Mizumori's field agent.")
+    parser.add_argument("--version", action="version", version=f"mizumori-edge {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    purpose = "poll a station's devices, and send the readings until the server has stored them"
+    run = commands.add_parser("run", help=purpose, description=f"{purpose.capitalize()}.")
+    run.add_argument("config", type=Path, metavar="CONFIG", help="the district file")
+    run.add_argument("--station", required=True, metavar="ID", help="which of its stations this is")
+    data = os.environ.get("MIZUMORI_DATA") or "mizumori-data"
+    run.add_argument("--data", type=Path, default=data, metavar="DIR", help="where the spool is kept (%(default)s)")
+    run.set_defaults(run=_run)
+    if commissioning:
+        from mizumori_edge.commissioning import add_commands
+
+        add_commands(commands)
+    return parser
+
+
+def main(arguments: list[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        # The agent runs for years, and need not carry the commissioning tools in its memory.
+        parsed = _parser(commissioning=arguments[:1] != ["run"]).parse_args(arguments)
+        sys.exit(parsed.run(parsed))
+    except UserError as error:
+        sys.exit(_complain(error))
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        sys.exit(_complain(f"{error.filename}: {error.strerror}." if error.filename else error))
+
+
+def _complain(message: object) -> int:
+    print(message, file=sys.stderr)
+    return 1

@@ -1,0 +1,86 @@
+"""`mizumori ingest`."""
+
+import csv
+import logging
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mizumori.errors import UserError
+from mizumori.times import EARLIEST, LATEST, iso
+from mizumori_server.commands.options import DEFAULT_DATA, Config, Data
+
+log = logging.getLogger(__name__)
+
+
+def command(
+    config: Config,
+    data: Data = DEFAULT_DATA,
+    set_aside: Annotated[
+        bool, typer.Option("--set-aside", help="Print the readings that were set aside, as CSV, and stop.")
+    ] = False,
+) -> None:
+    """Run one more ingest worker beside the server. They share the stations' messages."""
+    if set_aside:
+        _print_set_aside(config, data)
+    else:
+        _work(config, data)
+
+
+def _work(config: Path, data: Path) -> None:
+    from mizumori.district import load_district
+    from mizumori_server.centre import open_centre
+    from mizumori_server.ingest import Intake
+    from mizumori_server.serving.jobs import Job
+    from mizumori_server.serving.logs import start_logging
+    from mizumori_server.serving.reloading import Reloader
+    from mizumori_server.serving.server import stop_signal
+
+    district = load_district(config)
+    # With a store of its own, a worker would give receipts for readings that the server never sees.
+    if district.broker.host is None or district.store.url is None:
+        raise UserError(f"{config}: ingest workers need Mosquitto and InfluxDB. Set broker.host and store.url.")
+    start_logging()
+    stopping = stop_signal()
+    with open_centre(config, data) as centre:
+        reloader, intake = Reloader(centre, config), Intake(centre, worker=True)
+        if hasattr(signal, "SIGHUP"):
+            signal.signal(signal.SIGHUP, lambda *_: reloader.ask())
+        Job("district file", reloader.step, 1.0, centre.health).start()
+        intake.start()
+        while not intake.status()["connected"] and not stopping.wait(0.1):
+            pass
+        if not stopping.is_set():
+            log.info("Taking readings from %s", intake.status()["broker"])
+        while not stopping.wait(0.5):
+            pass
+        intake.stop()
+        log.info("Stored %s readings", intake.status()["readings_stored"])
+
+
+def _print_set_aside(config: Path, data: Path) -> None:
+    from mizumori_server.centre import STATE_FILE, open_centre
+    from mizumori_server.ingest.set_aside import SetAside
+    from mizumori_server.spreadsheet_text import csv_text
+
+    if not (data / STATE_FILE).exists():
+        raise UserError(f"There is no data folder at {data}. Name the right one with --data.")
+    with open_centre(config, data) as centre:
+        table = csv.writer(sys.stdout, lineterminator="\n")
+        table.writerow(["time", "point", "value", "quality", "reason", "topic", "set_aside"])
+        for entry, readings in SetAside(centre.state).readings():
+            for r in readings:
+                time = iso(r.time, centre.district.zone) if EARLIEST <= r.time < LATEST else r.time
+                row = (
+                    time,
+                    csv_text(r.point),
+                    r.value,
+                    r.quality,
+                    csv_text(r.reason),
+                    csv_text(entry.topic),
+                    entry.reason,
+                )
+                table.writerow(row)

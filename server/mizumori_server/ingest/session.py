@@ -1,0 +1,59 @@
+"""The server's place on one broker, for as long as the district file's `broker` section stays the same."""
+
+from typing import TYPE_CHECKING
+
+from mizumori.district.broker import Broker
+from mizumori.wire.connection import Connection, Login
+from mizumori.wire.messages import EARLIEST_CREDIBLE, VERSION, Receipt, encode
+from mizumori_server.centre import Centre
+from mizumori_server.ingest.reception import Reception
+
+if TYPE_CHECKING:
+    from mizumori_server.ingest.embedded import EmbeddedBroker
+
+
+class Session:
+    """Raises `UserError` if the port is taken, or a password or certificate cannot be read."""
+
+    def __init__(self, centre: Centre, settings: Broker, reception: Reception, *, worker: bool) -> None:
+        self.settings, self._centre, self._reception = settings, centre, reception
+        self._topics = topics = settings.topics
+        self._embedded: EmbeddedBroker | None = None
+        if settings.host is None:
+            # Imported here because it is slow to load and most commands never need it.
+            from mizumori_server.ingest import embedded
+
+            self._embedded = embedded.EmbeddedBroker(settings.address, lambda: centre.district)
+            # If the port is another program's, this raises: its stations' readings are not ours to acknowledge.
+            self._embedded.start()
+            login, subscriptions = self._embedded.access.server, [topics.of_all("readings")]
+        else:
+            login = Login(settings.username, settings.password.reveal() if settings.password else None)
+            subscriptions = [topics.shared_readings()]
+        if not worker:
+            subscriptions.append(topics.of_all("heartbeat"))
+        self.connection = Connection(settings, login, subscriptions, self)
+
+    def alive(self) -> bool:
+        return self.connection.alive() and (self._embedded is None or self._embedded.alive())
+
+    def close(self) -> None:
+        self.connection.stop()
+        if self._embedded:
+            self._embedded.stop()
+
+    def send_receipt(self, station: str, stored: list[str], *, resend: bool = False) -> None:
+        receipt = Receipt(VERSION, self._centre.clock(), stored, resend)
+        self.connection.publish(self._topics.of(station, "receipts"), encode(receipt))
+
+    def connected(self) -> None:
+        self._centre.health.report("broker")
+        # Stations that have been getting no answer are waiting longer and longer between tries.
+        for station in self._centre.district.stations if self._centre.clock() >= EARLIEST_CREDIBLE else ():
+            self.send_receipt(station, [], resend=True)
+
+    def disconnected(self, why: str) -> None:
+        self._centre.health.report("broker", why)
+
+    def received(self, topic: str, payload: bytes) -> None:
+        self._reception.take(self._topics.station_in(topic), topic, payload)
