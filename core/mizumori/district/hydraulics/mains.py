@@ -39,6 +39,7 @@ class Main(Named):
     segments: tuple[MainSegment, ...] = ()
     meter_error_percent: Annotated[float, Bounds(least=0, most=30)] = 4.0
     balance_tolerance_percent: Percent = 1.5
+    least_loss_m3_h: Annotated[float, Bounds(least=1e-6, most=1e6)] = 0.1
     head_tolerance_percent: Percent = 20.0
     head_tolerance_m: Annotated[float, Bounds(least=0.001, most=100)] = 0.3
 

@@ -38,6 +38,8 @@ class SnowIceLine(Named):
     air_temperature: Annotated[str, Reference("points", ("air_temperature",))] | None = None
     solar_radiation: Annotated[str, Reference("points", ("solar_radiation",))] | None = None
     least_ice_t_h: Annotated[float, Bounds(above=0)] | None = None
+    # The line is never shut, so no flow means a blockage.
+    always_open: bool = False
     tolerance_percent: Percent = 20.0
 
     @property

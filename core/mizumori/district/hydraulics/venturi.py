@@ -58,8 +58,9 @@ class VenturiIntake(Named):
     inlet_level: LevelPoint | None = None
     outlet_level: LevelPoint | None = None
     venturi: Venturi | None = None
-    # The head, in metres of fresh water, that the salt layer adds to the suction path.
-    salt_head_m: Elevation = 0.0
+    # The head, in metres of fresh water, that the salt layer adds to the suction path. Without it, the head is
+    # what it costs to lift salt water from the measured interface.
+    salt_head_m: Elevation | None = None
     tolerance_percent: Percent = 25.0
     level_error_mm: Annotated[float, Bounds(least=0, most=1000)] = 5.0
     interface_depth: Annotated[str, Reference("points", ("depth",))] | None = None
@@ -77,6 +78,8 @@ class VenturiIntake(Named):
         for keys in groups:
             if given := [key for key in keys if getattr(self, key)]:
                 yield from (Problem(given[0], f"needs '{key}' as well. Add it.") for key in keys if key not in given)
+        if self.suction_flow and self.salt_head_m is None and not self.interface_depth:
+            yield Problem("suction_flow", "needs 'interface_depth' or 'salt_head_m', for the salt water's weight.")
         if self.outlet_level and self.outlet_level in (self.lake_level, self.inlet_level):
             yield Problem("outlet_level", "is also named as an upstream level. Name the gauge below the venturi.")
         if self.interface_band_m and self.interface_band_m[0] >= self.interface_band_m[1]:

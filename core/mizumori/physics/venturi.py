@@ -1,0 +1,158 @@
+"""A venturi in a lake's outflow that draws on the salt layer through a suction pipe.
+
+After Yoshikawa, Sado and Nakao's study of Lake Abashiri, eq. 1 to 3: Bernoulli from the suction pipe's mouth to the
+outlet and from the inlet to the outlet, and continuity.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from scipy.optimize import brentq
+
+from mizumori.district.hydraulics.venturi import Venturi
+from mizumori.physics.checks import ModelError
+from mizumori.physics.friction import GRAVITY_M_S2, bore_area_m2, manning_friction_factor
+
+_ENERGY_COEFFICIENT = 1.1
+_FASTEST_M_S = 200.0
+
+
+class VenturiFlows(NamedTuple):
+    """The paper's Q1, Q2 and Q3. The last two are negative when the river runs backward."""
+
+    suction_m3_s: float
+    inlet_m3_s: float
+    outlet_m3_s: float
+
+    @property
+    def suction_share(self) -> float | None:
+        """Q1 / Q3, where both streams leave by the outlet."""
+        return self.suction_m3_s / self.outlet_m3_s if self.inlet_m3_s >= 0 and self.outlet_m3_s > 0 else None
+
+
+def density_excess(venturi: Venturi) -> float:
+    """The head of fresh water that a metre of salt water outweighs a metre of fresh water by."""
+    return venturi.salt_density_kg_m3 / venturi.fresh_density_kg_m3 - 1
+
+
+def gardel_losses(share: float, area_ratio: float, angle_deg: float, rounding: float) -> tuple[float, float]:
+    """Gardel's coefficients for joining flows, from the branch and from the run, on the joined velocity head.
+
+    `share` and `area_ratio` are the branch's flow and area over the joined pipe's; `rounding` is the edge's radius
+    over its diameter. The branch's is negative at a small share: the run drags the branch along.
+    """
+    slant, root = math.cos(math.radians(angle_deg)) / area_ratio, math.sqrt(rounding)
+    mixing = (2 - area_ratio) * share * (1 - share)
+    branch = (1.2 - root) * (slant - 1) + 0.8 * (1 - area_ratio**-2) - (1 - area_ratio) * slant
+    run = 1 + (1.62 - root) * (slant - 1) - 0.38 * (1 - area_ratio)
+    return -0.92 * (1 - share) ** 2 - share**2 * branch + mixing, 0.03 * (1 - share) ** 2 - share**2 * run + mixing
+
+
+def _velocity_head(diameter_mm: float) -> float:
+    """Per unit of flow squared, as are all the resistances below."""
+    return 1 / (2 * GRAVITY_M_S2 * bore_area_m2(diameter_mm / 1000) ** 2)
+
+
+def _friction(venturi: Venturi, length_m: float, diameter_mm: float, other_end_mm: float | None = None) -> float:
+    """Manning friction in a straight pipe, or in a cone."""
+    diameter_m, ratio = diameter_mm / 1000, (other_end_mm or diameter_mm) / diameter_mm
+    taper = 1.0 if math.isclose(ratio, 1) else 3 / 13 * (1 - ratio ** (-13 / 3)) / (ratio - 1)
+    factor = manning_friction_factor(venturi.manning_n, diameter_m)
+    return taper * factor * length_m / diameter_m * _velocity_head(diameter_mm)
+
+
+class _Resistances(NamedTuple):
+    suction: float
+    inlet: float
+    inlet_backward: float
+    outlet: float
+
+
+def _resistances(v: Venturi) -> _Resistances:
+    """As in the paper, water reaches each mouth already at the pipe's velocity, which offsets the entrance loss."""
+    throat_mm, throat = v.throat_diameter_mm, _velocity_head(v.throat_diameter_mm)
+    mouth = v.entrance_loss - _ENERGY_COEFFICIENT
+    suction = _friction(v, v.suction_length_m, v.suction_diameter_mm)
+    suction += (mouth + v.bend_loss + v.valve_loss) * _velocity_head(v.suction_diameter_mm)
+    inlet_friction = (
+        _friction(v, v.inlet_length_m, v.inlet_diameter_mm)
+        + _friction(v, v.contraction_length_m, throat_mm, v.inlet_diameter_mm)
+        + _friction(v, v.throat_before_m, throat_mm)
+    )
+    inlet = inlet_friction + mouth * _velocity_head(v.inlet_diameter_mm) + v.contraction_loss * throat
+    outlet = (
+        _friction(v, v.throat_after_m, throat_mm)
+        + v.diffuser_loss * (1 - (throat_mm / v.outlet_diameter_mm) ** 2) ** 2 * throat
+        + _friction(v, v.diffuser_length_m, throat_mm, v.outlet_diameter_mm)
+        + _friction(v, v.outlet_length_m, v.outlet_diameter_mm)
+        + _ENERGY_COEFFICIENT * _velocity_head(v.outlet_diameter_mm)
+    )
+    # With a wide throat the offset makes `inlet` negative, which cannot hold for water that leaves by the inlet.
+    return _Resistances(suction, inlet, max(inlet, inlet_friction), outlet)
+
+
+def _root(excess: Callable[[float], float], area_m2: float) -> float:
+    """The flow at which a rising `excess` is zero, searched for outward from no flow."""
+    at_rest = excess(0.0)
+    near, far = 0.0, math.copysign(0.05 * area_m2, -at_rest)
+    while at_rest and abs(far) < _FASTEST_M_S * area_m2:
+        if excess(far) * at_rest <= 0:
+            return float(brentq(excess, near, far, xtol=1e-11 * area_m2))
+        near, far = far, 4 * far
+    if at_rest:
+        raise ModelError(
+            "No flow balances these heads: the losses are smaller than the velocity head that the model credits at "
+            "the mouths. Lengthen the suction pipe, narrow the throat or raise the loss coefficients."
+        )
+    return 0.0
+
+
+def flows(venturi: Venturi, suction_head_m: float, inlet_head_m: float) -> VenturiFlows:
+    """The heads are above the water at the outlet: the paper's z13, with any head from the salt layer, and z23.
+
+    The check valve keeps the suction from reversing.
+    """
+    if problem := next(venturi.problems(None), None):
+        raise ModelError(f"{problem.at} {problem.message}")
+    resistance, throat_mm = _resistances(venturi), venturi.throat_diameter_mm
+    throat = _velocity_head(throat_mm)
+    area_ratio, rounding = (venturi.suction_diameter_mm / throat_mm) ** 2, venturi.junction_radius_mm / throat_mm
+
+    def lost_after_joining(suction: float, inlet: float) -> tuple[float, float]:
+        shared = resistance.outlet * (suction + inlet) * abs(suction + inlet)
+        joined = suction + max(inlet, 0.0)
+        if not venturi.junction_loss or not joined:
+            return shared, shared
+        branch, run = gardel_losses(suction / joined, area_ratio, venturi.junction_angle_deg, rounding)
+        return shared + branch * throat * joined**2, shared + run * throat * joined**2
+
+    def inlet_flow(suction: float) -> float:
+        def excess(inlet: float) -> float:
+            own = resistance.inlet if inlet > 0 else -resistance.inlet_backward
+            return own * inlet**2 + lost_after_joining(suction, inlet)[1] - inlet_head_m
+
+        return _root(excess, bore_area_m2(throat_mm / 1000))
+
+    def suction_excess(suction: float) -> float:
+        return resistance.suction * suction**2 + lost_after_joining(suction, inlet_flow(suction))[0] - suction_head_m
+
+    shut = suction_excess(0.0) >= 0
+    suction = 0.0 if shut else _root(suction_excess, bore_area_m2(venturi.suction_diameter_mm / 1000))
+    inlet = inlet_flow(suction)
+    return VenturiFlows(suction, inlet, suction + inlet)
+
+
+def range_warnings(venturi: Venturi, found: VenturiFlows) -> list[str]:
+    notes = []
+    if found.inlet_m3_s < 0:
+        notes.append(
+            "Water leaves by the inlet. The loss coefficients are for forward flow, so the inlet and outlet flows are rough."
+        )
+    if venturi.junction_loss and venturi.suction_diameter_mm > venturi.throat_diameter_mm:
+        notes.append("Gardel's junction losses are for a suction pipe no wider than the throat.")
+    if venturi.junction_loss and venturi.junction_radius_mm > 0.5 * venturi.throat_diameter_mm:
+        notes.append("Gardel's junction losses are for an edge rounded by less than the throat's radius.")
+    if found.outlet_m3_s**2 * _velocity_head(venturi.throat_diameter_mm) > 8:
+        notes.append("The throat's velocity head is over 8 m, so it may cavitate. The model leaves that out.")
+    return notes

@@ -1,0 +1,159 @@
+"""What most hydraulic monitors share: a measured value against an expected one, and evidence of a lasting gap."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, Literal, NamedTuple
+
+import msgspec
+
+from mizumori.district import District
+from mizumori.physics.checks import ModelError
+from mizumori.text import Text
+from mizumori.times import HOUR, MINUTE
+from mizumori_server.alerts.records import Details, Finding, Priority
+from mizumori_server.monitors.base import Condition, Ledger, Monitor, Status, Window
+from mizumori_server.monitors.evidence import Evidence
+from mizumori_server.monitors.feeds import Aligner, Feeds, Input, Step
+
+Side = Literal["high", "low"]
+
+_SETTLING_STEPS, _NOISE_MEMORY_STEPS = 12, 100
+# No step counts for more than this share of the evidence needed, so a wild reading or three raise nothing.
+_MOST_FROM_ONE_STEP = 0.3
+# An open finding lasts until the gap is back within this share of the tolerance.
+_CLEARING_SHARE = 0.6
+_LARGEST_VALUE = 1e12
+_LACKING = Text("A reading that the model needs is lacking or stuck.", "必要な計測値が欠測または固着しています。")
+_NO_ANSWER = Text("The model has no answer for these readings.", "この計測値ではモデルを計算できません。")
+_SETTLING = Text("Learning how much the readings scatter.", "計測値のばらつきを学習しています。")
+
+
+class Sample(NamedTuple):
+    """One step's comparison. `learning` says why the tolerance is still wider than it will be."""
+
+    measured: float
+    expected: float
+    tolerance: float
+    figures: Details
+    learning: Text | None = None
+
+
+class Fault(NamedTuple):
+    text: Text
+    priority: Priority = "medium"
+
+
+class Compared(msgspec.Struct):
+    """`gap` and `scatter` are in tolerances. `memory` is the model's own."""
+
+    feeds: Feeds
+    high: Evidence = msgspec.field(default_factory=Evidence)
+    low: Evidence = msgspec.field(default_factory=Evidence)
+    gap: float = 0.0
+    scatter: float = 0.0
+    steps: int = 0
+    memory: dict[str, float] = {}
+    condition: Condition = "cannot_tell"
+    why: Text | None = None
+    at: int | None = None
+    figures: Details = {}
+
+
+class ComparisonMonitor(Monitor[Compared]):
+    """A two-sided CUSUM on the gap beyond its tolerance. The noisier the readings, the more evidence it asks for."""
+
+    kind: ClassVar[str]
+    state_type = Compared
+
+    def __init__(self, district: District, subject: str, inputs: Sequence[Input], settings: object) -> None:
+        super().__init__(district, subject, tuple(each.point for each in inputs), settings)
+        self.optional_inputs = tuple(each.point for each in inputs if not each.awaited)
+        # The lead input is fed as well, so that it too is averaged over each step.
+        self._feeds, self._aligner = inputs, Aligner(district, inputs[0], inputs, least_step=MINUTE)
+
+    @abstractmethod
+    def compare(self, means: Mapping[str, float], hours: float, memory: dict[str, float]) -> Sample | Text:
+        """From each input's mean over a step; an optional input may be absent. A Text is why it cannot be judged."""
+
+    @abstractmethod
+    def fault(self, side: Side, sample: Sample) -> Fault:
+        """The sentence for a measured value that is lastingly too high or too low."""
+
+    def drawn(self, sample: Sample) -> tuple[float, float, float]:
+        """The measured value, the expected value and the band, for the chart."""
+        return sample.measured, sample.expected, sample.tolerance
+
+    def start(self) -> Compared:
+        return Compared(self._aligner.start())
+
+    def advance(self, state: Compared, window: Window, ledger: Ledger) -> None:
+        for step in self._aligner.steps(state.feeds, window):
+            if step.start is None:
+                continue
+            sample, state.at = self._sample(state, step.start, step.end), step.end
+            if isinstance(sample, Text):
+                state.condition, state.why, state.figures = "cannot_tell", sample, {}
+                continue
+            ledger.expect(step.end, *self.drawn(sample))
+            _note_gap(state, (sample.measured - sample.expected) / sample.tolerance)
+            settled = state.steps > _SETTLING_STEPS
+            if settled:
+                self._weigh(state, "high", sample, step, ledger)
+                self._weigh(state, "low", sample, step, ledger)
+            else:
+                state.high.reset(step.end)
+                state.low.reset(step.end)
+            state.why, state.figures = sample.learning if settled else _SETTLING, sample.figures
+            state.condition = "learning" if state.why else "normal"
+
+    def status(self, state: Compared) -> Status:
+        return Status(state.condition, _LACKING if state.at is None else state.why, state.at, state.figures)
+
+    def _sample(self, state: Compared, start: int, end: int) -> Sample | Text:
+        means, hours = {}, (end - start) / HOUR
+        for each, feed in zip(self._feeds, state.feeds.others, strict=True):
+            value = None
+            if each.awaited and not feed.frozen() and (integral := feed.integral(start, end)):
+                value = integral[0] / hours
+            elif not each.awaited and (last := feed.last_by(end)) and end - last[0] <= 3 * last[2]:
+                value = last[1]
+            if value is not None and abs(value) < _LARGEST_VALUE:
+                means[each.point] = value
+            elif each.awaited:
+                return _LACKING
+        try:
+            return self.compare(means, hours, state.memory)
+        except ModelError:
+            return _NO_ANSWER
+
+    def _weigh(self, state: Compared, side: Side, sample: Sample, step: Step, ledger: Ledger) -> None:
+        evidence, gap = (state.high, state.gap) if side == "high" else (state.low, -state.gap)
+        # With Gaussian noise, the odds of a false run reaching this are about exp(-24).
+        needed = 3 + 12 * state.scatter**2
+        is_open, most = ledger.is_open(self.subject, self.kind, side), _MOST_FROM_ONE_STEP * needed
+        evidence.add(step.end, max(-most, min(most, gap - (_CLEARING_SHARE if is_open else 1))), 0)
+        if not evidence.total:
+            ledger.clear(self.subject, self.kind, step.at, side)
+        elif gap > 1 and (is_open or evidence.total >= needed):
+            text, priority = self.fault(side, sample)
+            ledger.report(
+                Finding(
+                    subject=self.subject,
+                    kind=self.kind,
+                    key=side,
+                    raised_at=step.at,
+                    text=text,
+                    priority=priority,
+                    details={**sample.figures, "started_at": evidence.since},
+                )
+            )
+        evidence.total = min(evidence.total, 1.5 * needed)
+
+
+def _note_gap(state: Compared, gap: float) -> None:
+    """The scatter is read from the gap's change between steps, which a lasting fault does not add to."""
+    change = abs(gap - state.gap) * math.sqrt(math.pi) / 2 if state.steps else 0.0
+    state.steps += 1
+    state.scatter += (min(change, 4 * state.scatter + 1) - state.scatter) / min(state.steps, _NOISE_MEMORY_STEPS)
+    state.gap = gap
