@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 # The program that a test looks for, and the Debian package that has it.
-PROGRAMS := mosquitto:mosquitto influxd:influxdb chromium:chromium mbpoll:mbpoll docker-compose:docker-compose
+PROGRAMS := mosquitto:mosquitto mosquitto_sub:mosquitto-clients influxd:influxdb chromium:chromium mbpoll:mbpoll \
+	docker-compose:docker-compose
 
 .PHONY: demo test lint benchmarks programs clean
 

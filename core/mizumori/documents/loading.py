@@ -34,7 +34,7 @@ class Document(Generic[T]):
 def read_document(path: Path, schema: type[T]) -> Document[T]:
     builder = Builder(path.resolve().parent)
     try:
-        content = builder.build(_compose(path), schema, ())
+        content = builder.build(compose(path), schema, ())
     except (TooManyValues, RecursionError):
         raise DocumentError(f"{path}: with its aliases expanded it has over {MOST_VALUES:,} values.") from None
     problems = builder.problems or list(_broken_references(builder, content)) or list(_own_problems(builder, content))
@@ -75,7 +75,8 @@ def _is_shift_jis(text: str) -> bool:
     return any(not a.isascii() and not b.isascii() for a, b in itertools.pairwise(text))
 
 
-def _compose(path: Path) -> yaml.Node:
+def compose(path: Path) -> yaml.Node:
+    """The file as YAML nodes, which keep every value as it was written."""
     text = _decode(path)
     for number, line in enumerate(text.split("\n"), 1):
         indent = line[: len(line) - len(line.lstrip())]

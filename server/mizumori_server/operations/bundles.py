@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from mizumori.district import District
-from mizumori.documents.loading import _compose as compose
+from mizumori.documents.loading import compose
 from mizumori.errors import UserError
 
 Files = dict[str, bytes]
