@@ -7,49 +7,54 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mizumori.calendar import Kind, day_of, period_of
+from mizumori.calendar import day_of, period_of
 from mizumori.physics.heat import SteadyModel, exchange_m3_h
 from mizumori.physics.plug_flow import Array
 from mizumori.units import convert
+from mizumori_server.alerts.records import Details
 from mizumori_server.monitors.base import Window
 from mizumori_server.monitors.calibration.fits import FOLDS, Error, Fit, TooLittle, fifths, rms
 from mizumori_server.monitors.pipe.learning import Knowledge, Lesson
 from mizumori_server.monitors.pipe.monitor import PipeMonitor
 
-_LEAST_PERIODS = 8
+_LEAST_PERIODS = 6
 _LEAST_SAMPLES = 48
 _SEASON_GAP_DAYS = 60
 # The conductances tried, as natural logarithms of their ratio to the published one.
 _LOG_RATIOS = np.linspace(-3, 4, 141)
-# Weak pulls toward the published values, which decide only what the readings leave open.
-_PULL = 0.02
+# Pulls toward the published values: each is given a spread of one, against a period's error of 0.3 °C.
+_PULL = 0.3**2
 
 
 def fit_pipe(monitor: PipeMonitor, window: Window) -> Fit:
-    kind: Kind = "hanjun"
-    days, means = _period_means(monitor, window, kind)
+    fits = [fit for fit in (_fit_means(monitor, window), _fit_live(monitor, window)) if fit]
+    if not fits:
+        raise TooLittle(
+            f"it needs {_LEAST_SAMPLES} outlet readings after the first water has passed, with all four points"
+        )
+    errors = [error for fit in fits for error in fit.errors]
+    return Fit(fits[0].parameters, errors, {key: part for fit in fits for key, part in fit.calibration.items()})
+
+
+def _fit_means(monitor: PipeMonitor, window: Window) -> Fit | None:
+    """On hanjun means, as in the paper. Over a shorter period a main is far from steady."""
+    days, means = _hanjun_means(monitor, window)
     if len(days) < _LEAST_PERIODS:
-        kind = "day"
-        days, means = _period_means(monitor, window, kind)
-    if len(days) < _LEAST_PERIODS:
-        raise TooLittle(f"it needs {_LEAST_PERIODS} days with all four points, and has {len(days)}")
+        return None
     published = SteadyModel(exchange_m3_h(monitor.pipe))
     steady, published_c = _fit_steady(published, means), rms(_misses(published, means))
     seasons = np.cumsum([0, *(np.diff([day.toordinal() for day in days]) > _SEASON_GAP_DAYS)])
     errors = [
-        Error(f"{kind} means", left_out, len(days), "degC", _cross_validated(published, means, groups), published_c)
-        for left_out, groups in ((f"one {kind}", np.arange(len(days))), ("one season", seasons))
+        Error("hanjun means", left_out, len(days), "degC", _cross_validated(published, means, groups), published_c)
+        for left_out, groups in (("one hanjun", np.arange(len(days))), ("one season", seasons))
         if groups[-1]
     ]
-    calibration: dict[str, Any] = {"steady": steady._asdict()}
-    if live := _fit_live(monitor, window):
-        errors.append(live[0])
-        calibration["live"] = live[1]
     ratio = steady.exchange_m3_h / published.exchange_m3_h
-    return Fit({"conductance_ratio": ratio, "reach": steady.reach, "offset_c": steady.offset_c}, errors, calibration)
+    parameters: Details = {"conductance_ratio": ratio, "reach": steady.reach, "offset_c": steady.offset_c}
+    return Fit(parameters, errors, {"steady": steady._asdict()})
 
 
-def _period_means(monitor: PipeMonitor, window: Window, kind: Kind) -> tuple[list[date], Array]:
+def _hanjun_means(monitor: PipeMonitor, window: Window) -> tuple[list[date], Array]:
     """Columns: outlet, inlet, flow, soil. A period with under half a point's usual readings is left out."""
     district, columns = monitor.district, []
     for point, unit in zip(monitor.pipe.point_ids, ("degC", "degC", "m3/h", "degC"), strict=True):
@@ -60,7 +65,7 @@ def _period_means(monitor: PipeMonitor, window: Window, kind: Kind) -> tuple[lis
         for time, value in zip(series.times.tolist(), values.tolist(), strict=True):
             by_day[day_of(time, district.zone)].append(value)
         for day, of_day in by_day.items():
-            by_period[period_of(kind, day).first] += of_day
+            by_period[period_of("hanjun", day).first] += of_day
         least = np.median([len(each) for each in by_period.values()] or [0]) / 2
         columns.append({first: np.mean(each) for first, each in by_period.items() if len(each) >= least})
     days = sorted(day for day, flow in columns[2].items() if flow >= 0 and all(day in column for column in columns))
@@ -90,7 +95,7 @@ def _cross_validated(published: SteadyModel, means: Array, groups: NDArray[Any])
     return rms(np.concatenate(misses))
 
 
-def _fit_live(monitor: PipeMonitor, window: Window) -> tuple[Error, dict[str, Any]] | None:
+def _fit_live(monitor: PipeMonitor, window: Window) -> Fit | None:
     passage = monitor.transport.start()
     samples = list(monitor.transport.samples(passage, window))
     if len(samples) < _LEAST_SAMPLES:
@@ -107,4 +112,5 @@ def _fit_live(monitor: PipeMonitor, window: Window) -> tuple[Error, dict[str, An
     published_c = rms([sample.published_c - sample.measured_c for sample in samples])
     fitted = {"version": monitor.version, "reference_soil_c": passage.reference_soil_c, "error_c": error_c}
     fitted |= {"products": products.tolist(), "hours": sum(lesson.hours for lesson in lessons)}
-    return Error("readings, by plug flow", "a fifth", len(samples), "degC", error_c, published_c), fitted
+    error = Error("readings, by plug flow", "a fifth", len(samples), "degC", error_c, published_c)
+    return Fit({}, [error], {"live": fitted})

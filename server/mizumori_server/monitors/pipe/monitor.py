@@ -92,7 +92,7 @@ class PipeMonitor(Monitor[PipeState]):
             state.passage.reference_soil_c = fitted["reference_soil_c"]
             knowledge.learned.products, knowledge.learned.error_hours = np.array(fitted["products"]), fitted["hours"]
             knowledge.learned.error_square = fitted["error_c"] ** 2 * fitted["hours"]
-            knowledge.learned_ms = _LEARNED_AFTER
+            knowledge.learned_ms = round(fitted["hours"] * HOUR)
             knowledge.refit()
         return state
 

@@ -11,8 +11,8 @@ from mizumori_server.monitors.figures import duration, moment, number
 # A longer forecast than this says nothing, because the pumps and the draw will have changed.
 _FORECAST_H = 48
 _FORECASTS = {
-    "hours_to_empty": Text(", and will be empty in {} at its present fall", "、このままでは約{}で空になります"),
-    "hours_to_overflow": Text(", and will overflow in {} at its present rise", "、このままでは約{}で越流します"),
+    "hours_to_empty": Text(", and would be empty in {} at its present fall", "、このままでは約{}で空になります"),
+    "hours_to_overflow": Text(", and would overflow in {} at its present rise", "、このままでは約{}で越流します"),
 }
 _LOSS = Text(
     "{name} is losing {rate} m³/h that its meters do not explain, {volume} m³ since about {since}{forecast}; "
