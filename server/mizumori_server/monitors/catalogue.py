@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from mizumori.district import District
-from mizumori_server.monitors import pipe, tank
+from mizumori_server.monitors import hydraulics, pipe, tank
 from mizumori_server.monitors.base import Monitor
 from mizumori_server.quality.monitor import PointMonitor
 
 _BUILDERS: tuple[Callable[[District], Iterable[Monitor[Any]]], ...] = (
     tank.build_monitors,
     pipe.build_monitors,
+    hydraulics.build_monitors,
 )
 
 
