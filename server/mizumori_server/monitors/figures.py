@@ -33,10 +33,35 @@ _LABELS = {
     "band_c": Text("Uncertainty", "予測の幅"),
     "deviation_c": Text("Deviation", "予測との差"),
     "transit_h": Text("Travel time", "流下時間"),
+    "flow_m3_h": Text("Flow", "流量"),
+    "flow_l_h": Text("Flow", "流量"),
+    "expected_flow_m3_h": Text("Expected flow", "流量（予測）"),
+    "expected_flow_l_h": Text("Expected flow", "流量（予測）"),
+    "inflow_m3_h": Text("Inflow", "流入量"),
+    "outflow_m3_h": Text("Outflow", "流出量"),
+    "head_loss_m": Text("Head loss", "損失水頭"),
+    "expected_head_loss_m": Text("Expected head loss", "損失水頭（予測）"),
+    "suction_l_s": Text("Suction", "吸引量"),
+    "expected_suction_l_s": Text("Expected suction", "吸引量（予測）"),
+    "interface_depth_m": Text("Depth of the salt interface", "塩淡境界の深さ"),
+    "ice_delivered_t_h": Text("Ice delivered", "氷の到達量"),
+    "reason": Text("Check", "検査項目"),
     "value": Text("Value", "値"),
     "limit": Text("Limit", "しきい値"),
 }
-_UNITS = {"_m3_h": "m³/h", "_m3": "m³", "_mm": "mm", "_m": "m", "_c": "°C", "_h": "h", "_percent": "%"}
+# The first ending that matches counts.
+_UNITS = {
+    "_m3_h": "m³/h",
+    "_l_h": "L/h",
+    "_l_s": "L/s",
+    "_t_h": "t/h",
+    "_m3": "m³",
+    "_mm": "mm",
+    "_m": "m",
+    "_c": "°C",
+    "_h": "h",
+    "_percent": "%",
+}
 _SPANS = ((2 * DAY, DAY, "days", "日"), (HOUR, HOUR, "h", "時間"), (2 * MINUTE, MINUTE, "min", "分"))
 
 

@@ -1,6 +1,6 @@
 """Draws a replay: measured against expected for models, and flagged readings for points."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import tzinfo
 from typing import Any
 
@@ -17,8 +17,18 @@ from mizumori_server.centre import Centre
 from mizumori_server.monitors import views
 from mizumori_server.plotting import COLOURS, new_figure
 
+MOST_SUBJECTS = 40
+_USUAL_SUBJECTS = 8
 _MOST_ROWS = 4000
 _ALERT_COLOUR = "#c62828"
+
+
+def most_telling(centre: Centre, points: Collection[str]) -> list[str]:
+    """Whatever had an alert, then the models that ran. Without either, the points themselves."""
+    models = [subject for subject, status in views.statuses(centre).items() if status.at is not None]
+    alerted = {alert.subject for alert in centre.alerts.find()}
+    ranked = [*(subject for subject in (*models, *points) if subject in alerted), *(models or points)]
+    return list(dict.fromkeys(ranked))[:_USUAL_SUBJECTS]
 
 
 def draw(centre: Centre, subjects: Sequence[str]) -> Figure:

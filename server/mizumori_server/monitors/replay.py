@@ -1,7 +1,6 @@
 """The live monitors, run over readings that are held in memory."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,17 +25,16 @@ class Flagged(NamedTuple):
     reason: str
 
 
-@contextmanager
 def replayed(
     district: District, series: Mapping[str, Series], progress: Callable[[int, int], None] | None = None
-) -> Iterator[Centre]:
+) -> Centre:
     """A centre that touches no disk, with its clock at the last reading and every monitor run up to there."""
     end = max((int(each.times[-1]) for each in series.values() if len(each)), default=EARLIEST)
-    with Centre(district, Path(), SqliteStore(None), Database(None), lambda: end) as centre:
-        for point, each in series.items():
-            centre.store.write_series(point, each)
-        MonitorRunner(centre, progress).step()
-        yield centre
+    centre = Centre(district, Path(), SqliteStore(None), Database(None), lambda: end)
+    for point, each in series.items():
+        centre.store.write_series(point, each)
+    MonitorRunner(centre, progress).step()
+    return centre
 
 
 def alerts_in_order(centre: Centre) -> list[Alert]:

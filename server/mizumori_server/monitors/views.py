@@ -51,7 +51,8 @@ def statuses(centre: Centre) -> dict[str, Status]:
 def _overridden(monitor: Monitor[Any], status: Status, alerts: dict[str, list[Alert]], now: int) -> Status:
     district = monitor.district
     for alert in alerts[monitor.subject]:
-        if alert.kind not in (*_ABOUT_A_SENSOR, "limit"):
+        # A point may have the same id as a tank.
+        if alert.kind not in (*_ABOUT_A_SENSOR, "limit") or monitor.subject not in district.points:
             return dataclasses.replace(status, condition="abnormal", why=alert.text)
     for point in monitor.inputs:
         for alert in alerts[point]:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mizumori_server.alerts.records import Details
 from mizumori_server.monitors.base import Calibration
 
 FOLDS = 5
@@ -27,7 +26,7 @@ class Error(NamedTuple):
 
 
 class Fit(NamedTuple):
-    parameters: Details
+    parameters: dict[str, float]
     errors: list[Error]
     calibration: Calibration
 

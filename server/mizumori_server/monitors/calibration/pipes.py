@@ -11,7 +11,6 @@ from mizumori.calendar import day_of, period_of
 from mizumori.physics.heat import SteadyModel, exchange_m3_h
 from mizumori.physics.plug_flow import Array
 from mizumori.units import convert
-from mizumori_server.alerts.records import Details
 from mizumori_server.monitors.base import Window
 from mizumori_server.monitors.calibration.fits import FOLDS, Error, Fit, TooLittle, fifths, rms
 from mizumori_server.monitors.pipe.learning import Knowledge, Lesson
@@ -50,7 +49,7 @@ def _fit_means(monitor: PipeMonitor, window: Window) -> Fit | None:
         if groups[-1]
     ]
     ratio = steady.exchange_m3_h / published.exchange_m3_h
-    parameters: Details = {"conductance_ratio": ratio, "reach": steady.reach, "offset_c": steady.offset_c}
+    parameters: dict[str, float] = {"conductance_ratio": ratio, "reach": steady.reach, "offset_c": steady.offset_c}
     return Fit(parameters, errors, {"steady": steady._asdict()})
 
 

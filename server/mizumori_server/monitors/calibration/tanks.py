@@ -7,7 +7,6 @@ import numpy as np
 
 from mizumori.times import DAY, HOUR
 from mizumori.units import convert
-from mizumori_server.alerts.records import Details
 from mizumori_server.monitors.base import Ledger, Window
 from mizumori_server.monitors.calibration.fits import FOLDS, Error, Fit, TooLittle, fifths, rms
 from mizumori_server.monitors.tank.gains import HOURS, Block, Gains, terms_of
@@ -51,7 +50,9 @@ def fit_metered(monitor: MeteredTank, window: Window) -> Fit:
         "6 h balances", "a fifth", len(blocks), "m3/h", calibrated, rms([miss_m3_h(nominal, b) for b in blocks])
     )
     weights = gains.weights.tolist()
-    parameters: Details = {f"{meter} gain": weight for meter, weight in zip(monitor.meters, weights, strict=False)}
+    parameters: dict[str, float] = {
+        f"{meter} gain": weight for meter, weight in zip(monitor.meters, weights, strict=False)
+    }
     parameters["background_loss_m3_h"] = -weights[HOURS]
     fitted = {"meters": monitor.meters, "reference_m": reference_m, "weights": weights}
     return Fit(parameters, [error], {"gains": {**fitted, "covariance": gains.covariance[1:, 1:].tolist()}})
