@@ -49,4 +49,15 @@ PARTS = {
     "broker": Text("MQTT broker", "MQTTブローカー"),
     "ingest": Text("Intake of readings", "測定値の受信"),
 }
-INTAKE: dict[str, Text] = {}
+INTAKE = {
+    "broker": Text("Broker", "ブローカー"),
+    "embedded": Text("Built in", "内蔵"),
+    "connected": Text("Connected", "接続中"),
+    "messages": Text("Messages", "受信メッセージ"),
+    "heartbeats": Text("Heartbeats", "死活信号"),
+    "readings_stored": Text("Readings stored", "保存した測定値"),
+    "set_aside": Text("Set aside", "取り込めなかった数"),
+    "dropped": Text("Left to be sent again", "再送に回した数"),
+    "write_failures": Text("Failed writes", "書き込みの失敗"),
+    "waiting": Text("Waiting to be stored", "保存待ち"),
+}

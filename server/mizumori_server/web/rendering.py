@@ -16,6 +16,7 @@ from mizumori.units import symbol
 from mizumori_server.accounts.identity import ROLES
 from mizumori_server.accounts.users import LEAST_PASSWORD_LENGTH
 from mizumori_server.alerts.records import MOST_NOTE_LENGTH, PRIORITIES, STATES
+from mizumori_server.stations import KINDS as STATION_KINDS
 from mizumori_server.web import labels, showing
 from mizumori_server.web.api.paging import address_with
 from mizumori_server.web.visit import API, LANGUAGE_COOKIE, Visit
@@ -34,7 +35,7 @@ def link(path: str, **parameters: object) -> str:
 def page_of(district: District, subject: str, kind: str = "") -> str | None:
     """Where to look at a subject. A station may share its id with a pond, so an alert's kind helps to choose."""
     modelled = any(subject in section for section in district.modelled().values())
-    if subject in district.stations and (kind in ("silent", "backlog") or not modelled):
+    if subject in district.stations and (kind in STATION_KINDS or not modelled):
         return "/stations"
     if modelled:
         return link("/model", id=subject)

@@ -1,6 +1,6 @@
 """Every router."""
 
-from mizumori_server.web import assets
+from mizumori_server.web import assets, metrics
 from mizumori_server.web.api import (
     accounts,
     alerts,
@@ -11,6 +11,7 @@ from mizumori_server.web.api import (
     points,
     readings,
     reports,
+    stations,
     trends,
 )
 from mizumori_server.web.pages import accounts as account_pages
@@ -18,9 +19,10 @@ from mizumori_server.web.pages import alerts as alert_pages
 from mizumori_server.web.pages import login, model, overview, system
 from mizumori_server.web.pages import readings as reading_pages
 from mizumori_server.web.pages import reports as report_pages
+from mizumori_server.web.pages import stations as station_pages
 
-_PAGES = (login, overview, model, reading_pages, alert_pages, report_pages, system, account_pages)
-_API = (points, readings, trends, models, alerts, maintenance, deliveries, reports, accounts, health)
+_PAGES = (login, overview, model, reading_pages, alert_pages, station_pages, report_pages, system, account_pages)
+_API = (points, readings, trends, models, alerts, maintenance, deliveries, stations, reports, accounts, health)
 
-AT_ROOT = (health.open_router, assets.router, *(module.router for module in _PAGES))
+AT_ROOT = (health.open_router, assets.router, metrics.router, *(module.router for module in _PAGES))
 IN_API = tuple(module.router for module in _API)

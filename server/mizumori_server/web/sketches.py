@@ -23,7 +23,10 @@ class Box(NamedTuple):
     bottom: int
 
 
-POND, DAM, TILE = Box(28, 192, 8, 58), Box(44, 166, 10, 56), Box(1, 219, 31, 57)
+POND = Box(28, 192, 8, 58)
+DAM = Box(44, 166, 10, 56)
+DRIP = Box(7, 117, 4, 48)
+TILE = Box(1, 219, 31, 57)
 
 
 class Sketch(NamedTuple):

@@ -2,20 +2,28 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from mizumori.district import District
+from mizumori.district.hydraulics.drip import DripTank
+from mizumori.district.hydraulics.mains import Main
 from mizumori.district.names import Named
 from mizumori.district.pipes import Pipe
 from mizumori.district.tanks import Tank
 from mizumori.text import Text
 
-Shape = Literal["dam", "pond", "pipe", "field"]
+Shape = Literal["dam", "pond", "pipe", "drip"]
 Labels = dict[str, Text | None]
 
 # A longer chain goes on as a new one, so that its cards keep a readable width.
 _DEEPEST = 8
-_FIELD_SECTIONS = ("drip_networks", "crops")
+_LEVEL = Text("Level", "水位")
+
+
+class Vessel(NamedTuple):
+    level: str
+    empty_m: float
+    full_m: float | None
 
 
 @dataclass(eq=False)
@@ -32,6 +40,7 @@ class Node:
     takes: set[str] = field(default_factory=set)
     gives: set[str] = field(default_factory=set)
     flow: str | None = None
+    vessel: Vessel | None = None
     feeds: list["Node"] = field(default_factory=list)
     also_from: list[str] = field(default_factory=list)
 
@@ -95,10 +104,10 @@ def _links(district: District, nodes: dict[str, Node]) -> Iterator[tuple[str, st
 def _nodes(district: District) -> dict[str, Node]:
     retired = {id_ for id_, point in district.points.items() if point.retired}
     nodes = {id_: Node(id_, dam.name or id_, "dam", {}) for id_, dam in district.web.dams.items()}
-    for section, models in district.modelled().items():
+    for models in district.modelled().values():
         for id_, model in models.items():
             if retired.isdisjoint(point_ids(model)):
-                nodes[id_] = _node(district, section, id_, model)
+                nodes[id_] = _node(district, id_, model)
     for id_, dam in district.web.dams.items():
         node, points = nodes[id_], [point for point in dam.points if point not in retired]
         node.shape, node.name = "dam", dam.name or node.name
@@ -107,24 +116,34 @@ def _nodes(district: District) -> dict[str, Node]:
     return nodes
 
 
-def _node(district: District, section: str, id_: str, model: Named) -> Node:
+def _node(district: District, id_: str, model: Named) -> Node:
     name = model.name or id_
-    if isinstance(model, Tank):
-        labels: Labels = {model.level: Text("Level", "水位")}
-        for meters, label in ((model.inflow, Text("Inflow", "流入")), (model.outflow, Text("Outflow", "流出"))):
-            labels |= dict.fromkeys(meters, label if len(meters) == 1 else None)
-        return Node(id_, name, "pond", labels, {*model.inflow}, {*model.outflow, model.level})
-    if isinstance(model, Pipe):
-        labels = {
-            model.flow: Text("Flow", "流量"),
-            model.inlet_temperature: Text("Inlet", "入口水温"),
-            model.outlet_temperature: Text("Outlet", "出口水温"),
-            model.soil_temperature: Text("Soil", "地温"),
-        }
-        takes, gives = {model.flow, model.inlet_temperature}, {model.flow, model.outlet_temperature}
-        return Node(id_, name, "pipe", labels, takes, gives, flow=model.flow)
+    match model:
+        case Tank():
+            labels = {model.level: _LEVEL, **_meters(model)}
+            vessel = Vessel(model.level, model.bottom_m, model.overflow_level_m)
+            return Node(id_, name, "pond", labels, {*model.inflow}, {*model.outflow}, vessel=vessel)
+        case DripTank():
+            return Node(id_, name, "drip", {model.level: _LEVEL}, vessel=Vessel(model.level, model.empty_level_m, None))
+        case Main():
+            labels = _meters(model)
+            labels |= {point: None for point in model.point_ids if point not in labels}
+            return Node(id_, name, "pipe", labels, {*model.inflow}, {*model.outflow}, flow=model.inflow[0])
+        case Pipe():
+            labels = {
+                model.flow: Text("Flow", "流量"),
+                model.inlet_temperature: Text("Inlet", "流入水温"),
+                model.outlet_temperature: Text("Outlet", "流出水温"),
+                model.soil_temperature: Text("Soil", "地温"),
+            }
+            takes, gives = {model.flow, model.inlet_temperature}, {model.flow, model.outlet_temperature}
+            return Node(id_, name, "pipe", labels, takes, gives, flow=model.flow)
     points = point_ids(model)
-    flow = next((point for point in points if district.points[point].quantity == "flow"), None)
-    if section in _FIELD_SECTIONS:
-        return Node(id_, name, "field", dict.fromkeys(points), {*points})
-    return Node(id_, name, "pipe", dict.fromkeys(points), {*points}, {flow} if flow else set(), flow=flow)
+    flows = [point for point in points if district.points[point].quantity == "flow"]
+    return Node(id_, name, "pipe", dict.fromkeys(points), {*flows}, {*flows}, flow=next(iter(flows), None))
+
+
+def _meters(model: Tank | Main) -> Labels:
+    """Where there are several meters, each goes by its own name."""
+    ends = ((model.inflow, Text("Inflow", "流入")), (model.outflow, Text("Outflow", "流出")))
+    return {meter: label if len(meters) == 1 else None for meters, label in ends for meter in meters}

@@ -22,7 +22,7 @@ API = "/api/v1"
 SESSION_COOKIE = "mizumori_session"
 LANGUAGE_COOKIE = "mizumori_language"
 
-IntakeStatus = Callable[[], Mapping[str, object]]
+IntakeStatus = Callable[[], Mapping[str, int | bool | str]]
 
 
 class Refusal(HTTPException):

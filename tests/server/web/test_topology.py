@@ -62,3 +62,9 @@ def test_a_model_that_needs_a_retired_point_is_left_out(drawn):
 def test_a_mistyped_name_in_feeds_is_refused_with_a_suggestion(drawn):
     with pytest.raises(UserError, match="Did you mean 'fp1'"):
         drawn(DISTRICT, "web: {feeds: {main: [fp11]}}")
+
+
+def test_a_main_lies_between_the_pond_that_fills_it_and_those_at_its_offtakes(drawn):
+    district = ponds(top=([], ["p"]), a=(["q"], []), b=(["r"], []))
+    roots = drawn(district, "mains: {trunk: {inflow: [p], outflow: [q, r]}}")
+    assert outline(roots) == {"top": {"trunk": {"a": {}, "b": {}}}}

@@ -1,7 +1,7 @@
 """Whether the server is there, for anyone, and how its parts are, for those who have logged in."""
 
 import shutil
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Request
 from pydantic import Field
@@ -32,7 +32,9 @@ class ServerOut(TypedDict):
     store: Annotated[str | None, Field(description="Its kind and version, or null if it does not answer.")]
     disk_free_bytes: int
     parts: dict[str, PartOut]
-    intake: Annotated[dict[str, Any], Field(description="Counters of what has arrived since the server started.")]
+    intake: Annotated[
+        dict[str, int | bool | str], Field(description="Counters of what has arrived since the server started.")
+    ]
 
 
 @open_router.head("/healthz", include_in_schema=False)

@@ -23,6 +23,7 @@ router = APIRouter(include_in_schema=False)
 
 # Past this many cards there is no room for pictures.
 _MOST_PICTURES = 40
+_BOXES = {"pond": sketches.POND, "dam": sketches.DAM, "drip": sketches.DRIP}
 
 
 @router.get("/")
@@ -84,13 +85,10 @@ def _course(visit: Visit, id_: str) -> Course | None:
 
 def _sketch(visit: Visit, node: Node, values: dict[str, Current]) -> Sketch | None:
     """A level that is old or not to be trusted draws no water."""
-    tank = visit.district.tanks.get(node.id)
-    if tank is None or tank.level not in values:
+    if node.vessel is None:
         return None
-    course, level = _course(visit, tank.level), values[tank.level]
+    level = values[node.vessel.level]
     empty, full = (
-        None if m is None else convert(m, "m", level.point.unit) for m in (tank.bottom_m, tank.overflow_level_m)
+        None if m is None else convert(m, "m", level.point.unit) for m in (node.vessel.empty_m, node.vessel.full_m)
     )
-    return sketches.sketch(
-        course, sketches.DAM if node.shape == "dam" else sketches.POND, level.trusted_value, empty, full
-    )
+    return sketches.sketch(_course(visit, level.id), _BOXES[node.shape], level.trusted_value, empty, full)
