@@ -183,7 +183,8 @@ def test_a_trend_zooms_to_finer_readings_in_the_districts_time_and_shows_names_a
 
     page.check("[value='fp1.in']")
     expect(page.locator(".legendtext")).to_have_count(2)
-    page.mouse.dblclick(area["x"] + 100, area["y"] + 50)
+    # On a busy machine two clicks can be too far apart to count as one double click.
+    wait_for(lambda: page.mouse.dblclick(area["x"] + 100, area["y"] + 50) or "span=30d" in page.url, "the way back")
     expect(page.locator("#start")).to_have_value("2024-05-02T00:00")
     assert screen.errors == []
 

@@ -50,7 +50,10 @@ export function chart(figure) {
     const first = !place.layout;
     failure.textContent = "";
     await Plotly.react(place, data, layout, CONFIG);
-    if (first) place.on("plotly_relayout", zoomed);
+    if (first) {
+      place.on("plotly_relayout", zoomed);
+      place.on("plotly_doubleclick", () => go(unzoomed));
+    }
     for (const [field, time] of [[startField, start], [endField, end]]) {
       if (field !== document.activeElement) field.value = local(time).slice(0, 16);
     }
@@ -78,7 +81,6 @@ export function chart(figure) {
     const typed = () => startField.value > "1801" && startField.value < endField.value;
     field.addEventListener("change", () => typed() && go((unzoomed = { start: startField.value, end: endField.value })));
   }
-  place.addEventListener("dblclick", () => go(unzoomed));
   place.addEventListener("pointerdown", () => (dragging = true));
   for (const kind of ["pointerup", "pointercancel"]) addEventListener(kind, () => (dragging = false));
   document.addEventListener("refreshed", ({ detail }) => detail.reached && !dragging && Date.now() >= due && draw());
