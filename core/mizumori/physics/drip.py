@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     tanks: list[int]
     emitters: Indexes
     spills: list[int]
+    length_m: Array
 
 
 class Uniformity(NamedTuple):
@@ -113,14 +114,14 @@ def lay_out(
     if wrong := [link for link in cuts if not 0 <= link < len(sketch.links)]:
         raise ModelError(f"There is no link {wrong[0]} to cut. The links are numbered 0 to {len(sketch.links) - 1}.")
     spills = [end for link in cuts for end in sketch.sever(link)] if cuts_spill else []
-    return Layout(_network(sketch, emitters, cuts, spills), tanks, emitters, spills)
+    return _layout(sketch, tanks, emitters, cuts, spills)
 
 
-def _network(sketch: _Sketch, emitters: Indexes, cuts: list[int], spills: list[int]) -> Network:
+def _layout(sketch: _Sketch, tanks: list[int], emitters: Indexes, cuts: list[int], spills: list[int]) -> Layout:
     field, count = sketch.field, len(sketch.nodes)
     along_m, across_m, height_m = np.array(sketch.nodes).T
     starts, ends, length_m, diameter_mm, minor = np.array(sketch.links).T
-    diameter_m = diameter_mm / 1000
+    length_m, diameter_m = np.maximum(length_m, _SHORTEST_LINK_M), diameter_mm / 1000
     coefficient, exponent = np.zeros(count), np.full(count, 0.5)
     coefficient[emitters] = field.emitter_flow_l_h * L_H / field.emitter_head_m**field.emitter_exponent
     exponent[emitters] = field.emitter_exponent
@@ -128,7 +129,7 @@ def _network(sketch: _Sketch, emitters: Indexes, cuts: list[int], spills: list[i
     coefficient[spills] = np.pi / 4 * diameter_m[len(diameter_m) - len(spills) :] ** 2 * np.sqrt(2 * GRAVITY_M_S2)
     is_open = np.ones(len(starts), dtype=np.bool_)
     is_open[cuts] = False
-    return Network(
+    network = Network(
         node_names=[str(node) for node in range(count)],
         elevation_m=(along_m * field.slope_along_percent + across_m * field.slope_across_percent) / 100 + height_m,
         demand_m3_s=np.zeros(count),
@@ -139,7 +140,7 @@ def _network(sketch: _Sketch, emitters: Indexes, cuts: list[int], spills: list[i
         diameter_m=diameter_m,
         is_open=is_open,
         friction=friction.blended(
-            np.maximum(length_m, _SHORTEST_LINK_M),
+            length_m,
             diameter_m,
             minor,
             field.manning_n,
@@ -147,6 +148,7 @@ def _network(sketch: _Sketch, emitters: Indexes, cuts: list[int], spills: list[i
             (field.laminar_below, field.turbulent_above),
         ),
     )
+    return Layout(network, tanks, emitters, spills, length_m)
 
 
 def steady_flows(layout: Layout, levels_m: Sequence[float]) -> Flows:

@@ -75,7 +75,7 @@ def fit_drawdown(
         squared = PchipInterpolator(grid_m, [solver.solve([height_m + level]).supply_m3_s[0] ** 2 for level in grid_m])
 
         def rate(_: float, level: Array) -> Array:
-            return -np.sqrt(np.maximum(squared(np.maximum(level, 0)), 0)) / area_m2
+            return np.array([-math.sqrt(max(squared(max(level[0], 0)), 0)) / area_m2])
 
         course = solve_ivp(rate, (0, times[-1]), parameters[1:], t_eval=times, rtol=1e-8, atol=1e-10)
         return np.maximum(np.array(course.y[0], dtype=np.float64), 0)

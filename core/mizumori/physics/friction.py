@@ -10,6 +10,7 @@ Array = NDArray[np.float64]
 FrictionLaw = Callable[[Array], tuple[Array, Array]]
 
 GRAVITY_M_S2 = 9.81
+_FOOT_M = 0.3048
 
 
 def viscosity_m2_s(temperature_c: float) -> float:
@@ -35,7 +36,7 @@ def _laminar(length_m: Array, diameter_m: Array, viscosity: float) -> Array:
     return 128 * viscosity * length_m / (GRAVITY_M_S2 * np.pi * diameter_m**4)
 
 
-def _manning(length_m: Array, diameter_m: Array, manning_n: Array | float) -> Array:
+def _manning(length_m: Array, diameter_m: Array, manning_n: float) -> Array:
     return 8 * GRAVITY_M_S2 * manning_n**2 / np.cbrt(diameter_m / 4) * length_m / diameter_m
 
 
@@ -82,8 +83,10 @@ def hazen_williams(length_m: Array, diameter_m: Array, minor_loss: Array, c: Arr
 
 
 def manning(length_m: Array, diameter_m: Array, minor_loss: Array, manning_n: Array) -> FrictionLaw:
-    unit = _velocity_head(diameter_m)
-    return _power_law(_manning(length_m, diameter_m, manning_n) * unit, 2, minor_loss * unit)
+    """As EPANET rounds it, in feet, with 1.49 and 1.333. That loses about 0.6% less than the exact formula."""
+    diameter_ft = diameter_m / _FOOT_M
+    per_cfs = (4 * manning_n / (1.49 * np.pi * diameter_ft**2)) ** 2 * (diameter_ft / 4) ** -1.333
+    return _power_law(per_cfs * length_m / _FOOT_M**6, 2, minor_loss * _velocity_head(diameter_m))
 
 
 def darcy_weisbach(

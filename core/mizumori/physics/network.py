@@ -171,7 +171,7 @@ class _HeadMatrix:
                 factors = splu(self._matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1)
             except RuntimeError:
                 raise ModelError(
-                    "The network cannot be solved: its pipes' resistances differ too widely. Check them for a wrong unit."
+                    "The pipes' resistances differ too widely to be solved. Check them for a wrong unit."
                 ) from None
             rise[self._free] = factors.solve(surplus[self._free])
         return rise

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from mizumori.physics.checks import require_non_negative, require_positive
 
-# The manual's value, which its table of wave speeds needs to come out to the last digit.
+# The manual's value. With it, its table of wave speeds is these speeds rounded up.
 _GRAVITY_M_S2 = 9.8
 _WATER_KG_M3 = 1000.0
 _TONNE_FORCE_N = 1000 * _GRAVITY_M_S2

@@ -14,6 +14,8 @@ from mizumori.district.hydraulics.venturi import Venturi
 from mizumori.physics.checks import ModelError
 from mizumori.physics.friction import GRAVITY_M_S2, bore_area_m2, manning_friction_factor
 
+_Quadratic = tuple[float, float, float]
+
 _ENERGY_COEFFICIENT = 1.1
 _FASTEST_M_S = 200.0
 
@@ -92,6 +94,15 @@ def _resistances(v: Venturi) -> _Resistances:
     return _Resistances(suction, inlet, max(inlet, inlet_friction), outlet)
 
 
+def _junction(v: Venturi) -> tuple[_Quadratic, _Quadratic]:
+    """The branch's and the run's loss as factors of Q1², Q1 Q2 and Q2². Three shares fix Gardel's parabolas."""
+    throat_mm, scale = v.throat_diameter_mm, _velocity_head(v.throat_diameter_mm) if v.junction_loss else 0.0
+    shape = (v.suction_diameter_mm / throat_mm) ** 2, v.junction_angle_deg, v.junction_radius_mm / throat_mm
+    parabolas = zip(*(gardel_losses(share, *shape) for share in (1, 0.5, 0)), strict=True)
+    branch, run = ((scale * whole, scale * (4 * half - whole - none), scale * none) for whole, half, none in parabolas)
+    return branch, run
+
+
 def _root(excess: Callable[[float], float], area_m2: float) -> float:
     """The flow at which a rising `excess` is zero, searched for outward from no flow."""
     at_rest = excess(0.0)
@@ -116,26 +127,23 @@ def flows(venturi: Venturi, suction_head_m: float, inlet_head_m: float) -> Ventu
     if problem := next(venturi.problems(None), None):
         raise ModelError(f"{problem.at} {problem.message}")
     resistance, throat_mm = _resistances(venturi), venturi.throat_diameter_mm
-    throat = _velocity_head(throat_mm)
-    area_ratio, rounding = (venturi.suction_diameter_mm / throat_mm) ** 2, venturi.junction_radius_mm / throat_mm
+    branch, run = _junction(venturi)
 
-    def lost_after_joining(suction: float, inlet: float) -> tuple[float, float]:
-        shared = resistance.outlet * (suction + inlet) * abs(suction + inlet)
-        joined = suction + max(inlet, 0.0)
-        if not venturi.junction_loss or not joined:
-            return shared, shared
-        branch, run = gardel_losses(suction / joined, area_ratio, venturi.junction_angle_deg, rounding)
-        return shared + branch * throat * joined**2, shared + run * throat * joined**2
+    def lost_after_joining(junction: _Quadratic, suction: float, inlet: float) -> float:
+        forward, outlet = max(inlet, 0.0), suction + inlet
+        joining = (junction[0] * suction + junction[1] * forward) * suction + junction[2] * forward * forward
+        return joining + resistance.outlet * outlet * abs(outlet)
 
     def inlet_flow(suction: float) -> float:
         def excess(inlet: float) -> float:
             own = resistance.inlet if inlet > 0 else -resistance.inlet_backward
-            return own * inlet**2 + lost_after_joining(suction, inlet)[1] - inlet_head_m
+            return own * inlet**2 + lost_after_joining(run, suction, inlet) - inlet_head_m
 
         return _root(excess, bore_area_m2(throat_mm / 1000))
 
     def suction_excess(suction: float) -> float:
-        return resistance.suction * suction**2 + lost_after_joining(suction, inlet_flow(suction))[0] - suction_head_m
+        lost_m = resistance.suction * suction**2 + lost_after_joining(branch, suction, inlet_flow(suction))
+        return lost_m - suction_head_m
 
     shut = suction_excess(0.0) >= 0
     suction = 0.0 if shut else _root(suction_excess, bore_area_m2(venturi.suction_diameter_mm / 1000))
@@ -147,7 +155,7 @@ def range_warnings(venturi: Venturi, found: VenturiFlows) -> list[str]:
     notes = []
     if found.inlet_m3_s < 0:
         notes.append(
-            "Water leaves by the inlet. The loss coefficients are for forward flow, so the inlet and outlet flows are rough."
+            "Water leaves by the inlet. The losses are for forward flow, so its flow and the outlet's are rough."
         )
     if venturi.junction_loss and venturi.suction_diameter_mm > venturi.throat_diameter_mm:
         notes.append("Gardel's junction losses are for a suction pipe no wider than the throat.")

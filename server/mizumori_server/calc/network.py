@@ -69,7 +69,7 @@ def _warnings(read: InpNetwork, flows: Flows) -> Iterator[str]:
     pressure_m[list(read.heads_m)] = 0
     for found, what in ((np.isnan(pressure_m), "cut off from every source"), (pressure_m < 0, "under suction")):
         if found.any():
-            yield f"Nodes {what}: {found.sum()}, such as '{names[found.argmax()]}'."
+            yield f"Nodes {what}: {found.sum()}, such as '{names[int(found.argmax())]}'."
     for node, supply in zip(read.heads_m, flows.supply_m3_s, strict=True):
         if (node in read.empty and supply > _NO_FLOW_M3_S) or (node in read.full and supply < -_NO_FLOW_M3_S):
             yield f"Tank '{names[node]}' is at its limit and going beyond it. EPANET would shut it off; here it flows."
@@ -92,7 +92,7 @@ def _draw(read: InpNetwork, flows: Flows, figure: "Figure") -> None:
         LineCollection(list(ends), linewidths=widths, colors="#aaaaaa", label="Pipe; wider carries more")
     )
     junctions = np.delete(np.arange(len(places)), list(read.heads_m))
-    dots = axes.scatter(*places[junctions].T, c=pressure_m[junctions], s=28, zorder=2)
+    dots = axes.scatter(places[junctions, 0], places[junctions, 1], c=pressure_m[junctions], s=28, zorder=2)
     axes.plot(*places[list(read.heads_m)].T, "s", color="#d55e00", label="Tank or reservoir")
     if len(places) <= _MOST_NODES_LABELLED:
         for name, (x, y) in zip(network.node_names, places, strict=True):

@@ -30,13 +30,18 @@ _SETTLING = Text("Learning how much the readings scatter.", "計測値のばら�
 
 
 class Sample(NamedTuple):
-    """One step's comparison. `learning` says why the tolerance is still wider than it will be."""
+    """One step's comparison. `learning` says why the tolerance is still wider than it will be.
+
+    `running` is false when there is too little flow for a blockage to show. A fault that showed with the water
+    running is not cleared by agreement at rest, and one that showed only at rest is not cleared by the water running.
+    """
 
     measured: float
     expected: float
     tolerance: float
     figures: Details
     learning: Text | None = None
+    running: bool = True
 
 
 class Fault(NamedTuple):
@@ -50,6 +55,7 @@ class Compared(msgspec.Struct):
     feeds: Feeds
     high: Evidence = msgspec.field(default_factory=Evidence)
     low: Evidence = msgspec.field(default_factory=Evidence)
+    shown_running: dict[str, bool] = {}
     gap: float = 0.0
     scatter: float = 0.0
     steps: int = 0
@@ -132,10 +138,13 @@ class ComparisonMonitor(Monitor[Compared]):
         # With Gaussian noise, the odds of a false run reaching this are about exp(-24).
         needed = 3 + 12 * state.scatter**2
         is_open, most = ledger.is_open(self.subject, self.kind, side), _MOST_FROM_ONE_STEP * needed
+        if is_open and gap <= 1 and sample.running != state.shown_running[side]:
+            return
         evidence.add(step.end, max(-most, min(most, gap - (_CLEARING_SHARE if is_open else 1))), 0)
         if not evidence.total:
             ledger.clear(self.subject, self.kind, step.at, side)
         elif gap > 1 and (is_open or evidence.total >= needed):
+            state.shown_running[side] = sample.running or (is_open and state.shown_running[side])
             text, priority = self.fault(side, sample)
             ledger.report(
                 Finding(

@@ -143,7 +143,7 @@ class DripMonitor(Monitor[Draining]):
         if (rate_m_s := expected_outflow_m3_s(tank, (level_m + before_m) / 2) / tank.area_m2) < 1e-12:
             state.stretch, state.condition, state.why, state.figures = None, "cannot_tell", _NO_ANSWER, {}
             return
-        # A refill could hide in a gap, so a stretch does not span one. A logger slower than its point's interval has none.
+        # A refill could hide in a gap. Readings that are always further apart than their interval are no gap.
         gap = time - before > max(self._longest_gap, 4 * (now - time))
         if stretch is None or gap or level_m > min(before_m, stretch.top_m) + _REFILL_RISE * noise_m:
             state.stretch = Stretch(time, level_m)

@@ -12,6 +12,7 @@ from mizumori_server.monitors.figures import number
 from mizumori_server.monitors.hydraulics.comparison import ComparisonMonitor, Fault, Sample, Side
 
 _LEARNING_H = 24.0
+_SMOOTHING = 0.15
 # A meter's error stops shrinking with the flow below about this share of the flow that it usually sees.
 _TURNDOWN = 0.25
 _LEARNING = Text(
@@ -46,13 +47,16 @@ class BalanceMonitor(ComparisonMonitor):
         gain = 1.0 if learning else max(1 - error, min(1 + error, out_m3 / in_m3))
         scale = max(abs(inflow), abs(outflow), _TURNDOWN * in_m3 / learned_h if learned_h else 0)
         tolerance = max(share * scale, main.least_loss_m3_h) + _change(memory, inflow) / 2
-        figures: Details = {"inflow_m3_h": inflow, "outflow_m3_h": outflow, "rate_m3_h": abs(gain * inflow - outflow)}
+        # The rate is smoothed for people to read, and starts afresh when it jumps.
+        jump = gain * inflow - outflow - memory.get("loss_m3_h", 0.0)
+        memory["loss_m3_h"] = memory.get("loss_m3_h", 0.0) + jump * (1 if abs(jump) > 2 * tolerance else _SMOOTHING)
+        figures: Details = {"inflow_m3_h": inflow, "outflow_m3_h": outflow, "rate_m3_h": abs(memory["loss_m3_h"])}
         if not learning:
             figures["outflow_meter_error_percent"] = 100 * (gain - 1)
         return Sample(outflow, gain * inflow, tolerance, figures, _LEARNING if learning else None)
 
     def fault(self, side: Side, sample: Sample) -> Fault:
-        name, rate = self.name, number(abs(sample.expected - sample.measured), 2)
+        name, rate = self.name, number(float(sample.figures["rate_m3_h"] or 0), 2)
         if side == "low":
             en = f"{name} delivers {rate} m³/h less than it takes in, which suggests a leak or an unmetered draw."
             ja = f"{name}の流出量が流入量より {rate} m³/h 少なく、漏水または未計量の取水の疑いがあります。"
@@ -89,7 +93,10 @@ class HeadLossMonitor(ComparisonMonitor):
             flow -= sum(means.get(meter, 0.0) for meter in segment.offtakes)
         tolerance_m = main.head_tolerance_m + main.head_tolerance_percent / 100 * abs(expected_m)
         figures: Details = {"head_loss_m": upstream_m - downstream_m, "expected_head_loss_m": expected_m}
-        return Sample(upstream_m - downstream_m, expected_m, tolerance_m + _change(memory, expected_m), figures)
+        tolerance_m += _change(memory, expected_m)
+        return Sample(
+            upstream_m - downstream_m, expected_m, tolerance_m, figures, running=abs(expected_m) > tolerance_m
+        )
 
     def fault(self, side: Side, sample: Sample) -> Fault:
         name, measured, expected = self.name, number(sample.measured), number(sample.expected)

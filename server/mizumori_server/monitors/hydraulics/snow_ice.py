@@ -78,7 +78,7 @@ class IceMonitor(_LineMonitor):
         name, ice, least = self.name, number(sample.measured), number(self._line.least_ice_t_h or 0)
         return Fault(
             Text(
-                f"At this flow and weather {name} should deliver only {ice} t/h of ice, short of the {least} t/h needed.",
-                f"現在の流量と気象では、{name}の出口に届く雪氷は {ice} t/h の見込みで、必要量の {least} t/h を下回ります。",
+                f"In this flow and weather {name} should deliver {ice} t/h of ice, short of the {least} t/h needed.",
+                f"{name}の出口に届く雪氷は {ice} t/h の見込みで、必要量の {least} t/h を下回ります。",
             )
         )

@@ -33,7 +33,7 @@ class SuctionMonitor(ComparisonMonitor):
 
     def compare(self, means: Mapping[str, float], hours: float, memory: dict[str, float]) -> Sample | Text:
         intake, venturi = self._intake, self._venturi
-        if intake.interface_depth in means:
+        if intake.interface_depth and intake.interface_depth in means:
             # The interface moves over weeks, so its last depth serves through a gap.
             memory["salt_head_m"] = -means[intake.interface_depth] * density_excess(venturi)
         if (salt_m := memory.get("salt_head_m", intake.salt_head_m)) is None:
@@ -46,7 +46,7 @@ class SuctionMonitor(ComparisonMonitor):
         tolerance = intake.tolerance_percent / 100 * expected + max(most - expected, expected - least)
         tolerance += 1000 * _STILL_M_S * bore_area_m2(venturi.suction_diameter_mm / 1000)
         figures: Details = {"suction_l_s": means[self._suction], "expected_suction_l_s": expected}
-        return Sample(means[self._suction], expected, tolerance, figures)
+        return Sample(means[self._suction], expected, tolerance, figures, running=expected > 2 * tolerance)
 
     def fault(self, side: Side, sample: Sample) -> Fault:
         name, measured, expected = self.name, number(sample.measured), number(sample.expected)
