@@ -1,9 +1,52 @@
-"""A station's buses."""
+"""A station's buses: a serial port or a network address, and the devices' common language on it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from datetime import timedelta
+from typing import Annotated, Literal
+
+from mizumori.documents import Bounds, Problem
+from mizumori.profiles.line import Line
+
+_MODBUS_PORT = 502
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bus:
+class Bus(Line):
+    """`serial` carries one logger; the other transports carry Modbus."""
+
     transport: Literal["tcp", "rtu", "ascii", "rtu_over_tcp", "serial"]
+    host: str | None = None
+    # A TCP port with `host`, and otherwise a serial port such as /dev/ttyUSB0.
+    port: int | str = _MODBUS_PORT
+    timeout: Annotated[timedelta, Bounds(least=0.01, most=60)] | None = None
+
+    @property
+    def timeout_s(self) -> float:
+        """How long an answer is waited for. Loggers are slower to begin one."""
+        return self.timeout.total_seconds() if self.timeout else 5.0 if self.transport == "serial" else 1.0
+
+    @property
+    def place(self) -> str:
+        return f"{self.host}:{self.port}" if self.host else str(self.port)
+
+    def problems(self, root: object) -> Iterator[Problem]:
+        if self.transport in ("tcp", "rtu_over_tcp") and not self.host:
+            yield Problem((), "'host' is missing. Add the device's or the gateway's address.")
+        elif self.host and self.transport == "rtu":
+            yield Problem("host", "does not go with 'rtu'. Remove it, or use the transport 'rtu_over_tcp'.")
+        elif self.host:
+            if not (isinstance(self.port, int) and 0 < self.port < 2**16):
+                yield Problem("port", f"must be a number from 1 to 65535, not '{self.port}'.")
+            if not _is_host(self.host):
+                yield Problem("host", "must be a name or an address alone, such as 192.168.1.20. Use 'port' too.")
+            for key in self.given():
+                yield Problem(key, "has no effect over a network. Set it in the gateway.", warning=True)
+        elif isinstance(self.port, int) or not self.port.isprintable() or not self.port:
+            yield Problem("port", "must name the serial port, such as /dev/ttyUSB0.")
+
+
+def _is_host(text: str) -> bool:
+    labels = text.removesuffix(".").split(".")
+    plain = text.isprintable() and not set(text) & set(" /@[]") and text.count(":") != 1
+    return plain and all(0 < len(label) < 64 for label in labels)

@@ -1,0 +1,46 @@
+"""Device profiles: the YAML files that say how a meter or a logger is read."""
+
+import functools
+from pathlib import Path
+
+import mizumori_profiles
+from mizumori.documents import read_document
+from mizumori.errors import UserError, suggest
+from mizumori.profiles.profile import Profile
+
+__all__ = ["Profile", "find_profile", "load_profile", "shipped_profiles"]
+
+_SUFFIXES = (".yaml", ".yml")
+
+
+@functools.cache
+def shipped_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(mizumori_profiles.__file__).parent.glob("*.yaml"))}
+
+
+def find_profile(named: Path) -> Path:
+    """`named` ends in a shipped profile's name, or is a user's own file with or without its suffix."""
+    if named.name in shipped_profiles():
+        return shipped_profiles()[named.name]
+    try:
+        for path in (named, *(Path(f"{named}{suffix}") for suffix in _SUFFIXES)):
+            if path.is_file():
+                return path
+        own = [path.name for path in named.parent.glob("*.y*ml")]
+    except (OSError, ValueError):
+        own = []
+    hint = suggest(named.name, [*shipped_profiles(), *own])
+    raise UserError(f"'{named.name}' is neither a shipped profile nor a file in {named.parent}. {hint}")
+
+
+def load_profile(named: Path) -> Profile:
+    """Raises `UserError` if there is no such profile, or with every mistake in it."""
+    path = find_profile(named)
+    about = path.stat()
+    return _read(path, (about.st_mtime_ns, about.st_size))
+
+
+@functools.lru_cache(maxsize=256)
+def _read(path: Path, version: tuple[int, int]) -> Profile:
+    """Hundreds of devices may share one profile. `version` has it read again once it has been edited."""
+    return read_document(path, Profile).content

@@ -1,0 +1,129 @@
+"""A channel: one thing that a device measures, where it is kept, and what its numbers mean."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, NamedTuple
+
+from mizumori.documents import Bounds, Parsed, Positive, Problem
+from mizumori.documents.scalars import plain
+from mizumori.errors import suggest
+from mizumori.units import UNITS, find_unit
+
+Table = Literal["holding", "input", "coil", "discrete"]
+# The bytes of a 32-bit value as they arrive, where A is the most significant.
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+Type = Literal["uint16", "int16", "uint32", "int32", "uint64", "int64", "float32", "float64", "bcd16", "bcd32", "bcd64"]
+
+BIT_TABLES = ("coil", "discrete")
+_AMOUNT = re.compile(r"(\d*\.?\d+(?:[eE][+-]?\d+)?) *(.+)")
+
+
+class Amount(NamedTuple):
+    size: float
+    unit: str
+
+
+def parse_amount(text: str) -> Amount:
+    """Read `10 L`, or a unit alone as one of it."""
+    if unit := find_unit(text):
+        return Amount(1.0, unit)
+    found = _AMOUNT.fullmatch(plain(text)[:100])
+    if found and (unit := find_unit(found[2])) and 0 < float(found[1]) < math.inf:
+        return Amount(float(found[1]), unit)
+    raise ValueError(f"'{text}' is not an amount above zero with its unit. Write it like 10 L, 0.1 m3 or 0.5 mm.")
+
+
+def _parse_unit(text: str) -> str:
+    if text != "none" and not find_unit(text):
+        raise ValueError(f"'{text}' is not a known unit. {suggest(text, UNITS)} For a bare number, write none.")
+    return find_unit(text) or text
+
+
+def registers_in(type_: Type) -> int:
+    return int(type_[-2:]) // 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Location:
+    """Where a number is. `table` and `order` default to the profile's; `mask` picks some of an integer's bits."""
+
+    register: Annotated[int, Bounds(least=0)] | None = None
+    table: Table | None = None
+    type: Type = "uint16"
+    order: Order | None = None
+    mask: Annotated[int, Bounds(above=0)] | None = None
+
+    def problems(self, root: object) -> Iterator[Problem]:
+        if self.mask and not (self.type.startswith("uint") and self.mask < 2 ** (16 * registers_in(self.type))):
+            yield Problem("mask", f"does not fit a {self.type}. Use an unsigned type that has these bits.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exponent(Location):
+    """The value is multiplied by ten to the power of `sign` times this register, `plus` a constant."""
+
+    sign: Literal[1, -1] = 1
+    plus: Annotated[int, Bounds(least=-12, most=12)] = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitCode(Location):
+    """A register that says which unit the device is set to."""
+
+    units: dict[int, Annotated[Amount, Parsed(parse_amount)]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flag:
+    quality: Literal["suspect", "bad"] = "bad"
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status(Location):
+    """Bits that lower the quality of `channels`, or of all if none is named. A coil's one bit is 0."""
+
+    bits: dict[Annotated[int, Bounds(least=0, most=63)], Flag]
+    channels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel(Location):
+    """The value in `unit` is (number + `fraction`) x 10^`exponent` x `scale` + `offset`."""
+
+    unit: Annotated[str, Parsed(_parse_unit)]
+    scale: float = 1
+    offset: float = 0
+    fraction: Location | None = None
+    exponent: Exponent | None = None
+    unit_code: UnitCode | None = None
+    valid: tuple[float, float] | None = None
+    # What the device gives in place of a measurement, and what that means.
+    faults: dict[str, str] = field(default_factory=dict)
+    sensor: Literal["current_loop", "thermistor", "distance_to_water"] | None = None
+    counter: Literal["up", "both_ways"] | None = None
+    # The number at which a counter starts again from zero, if that is not where its type ends.
+    rollover: Positive | None = None
+
+    def locations(self) -> dict[str, Location]:
+        """Its other registers, by key."""
+        parts = {"fraction": self.fraction, "exponent": self.exponent, "unit_code": self.unit_code}
+        return {key: part for key, part in parts.items() if part}
+
+    def problems(self, root: object) -> Iterator[Problem]:
+        yield from super().problems(root)
+        if self.scale == 0 or (self.counter and self.scale < 0):
+            yield Problem("scale", "cannot be zero, or below zero for a counter. Give the worth of one step.")
+        if self.valid and self.valid[0] >= self.valid[1]:
+            yield Problem("valid", "must be the lowest value and then the highest. Swap them.")
+        if self.sensor == "thermistor" and not self.valid:
+            yield Problem("sensor", "needs 'valid', whose ends are what an open and a shorted thermistor read as.")
+        if self.sensor == "current_loop" and self.unit != "mA":
+            yield Problem("unit", "must be mA for a current loop. Use 'scale' to get there.")
+        if self.rollover and not self.counter:
+            yield Problem("rollover", "applies only to a counter. Add 'counter: up'.")
+        for code, amount in self.unit_code.units.items() if self.unit_code else ():
+            if self.unit not in UNITS or UNITS[amount.unit].dimension != UNITS[self.unit].dimension:
+                yield Problem(("unit_code", "units", str(code)), f"{amount.unit} cannot be converted to {self.unit}.")

@@ -1,0 +1,93 @@
+"""From a channel's values to a point's: units, pulse weights, 4-20 mA spans and the site's own corrections."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from mizumori.documents import Problem
+from mizumori.profiles.channels import Amount, Channel
+from mizumori.units import UNITS
+
+_LOOP_ZERO_MA, _LOOP_SPAN_MA = 4, 16
+
+
+@dataclass(frozen=True, kw_only=True)
+class Adjustment:
+    """What belongs to one installation and not to the profile. All are in the point's unit."""
+
+    # The values at 4 mA and at 20 mA.
+    span: tuple[float, float] | None = None
+    # Of a downward-looking sensor above the level's zero.
+    height: float | None = None
+    scale: float = 1
+    offset: float = 0
+
+    def problems(self, root: object) -> Iterator[Problem]:
+        if self.span and self.span[0] == self.span[1]:
+            yield Problem("span", "needs two different values: those at 4 mA and at 20 mA.")
+        if self.scale == 0:
+            yield Problem("scale", "cannot be zero. Remove it, or give the correction, such as 1.02.")
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """The point's value is `scale` times something, plus `offset`.
+
+    That is the channel's `value`, or a counter's running `total`, its `rise` since the last reading, or its `rate`
+    per second.
+    """
+
+    of: Literal["value", "total", "rise", "rate"]
+    scale: float
+    offset: float
+
+    def __call__(self, value: float) -> float:
+        result = value * self.scale + self.offset
+        # Twelve digits drop what binary fractions add, as in 3 x 0.1, and are more than any sensor has.
+        return result if self.scale == 1 and not self.offset else float(f"{result:.12g}")
+
+
+def plan_conversion(
+    name: str, channel: Channel, quantity: str, unit: str, adjustment: Adjustment, per_pulse: Amount | None
+) -> Conversion:
+    """Raises ValueError, with the fix, if the channel cannot give `quantity` in `unit`."""
+    of: Literal["value", "total", "rise", "rate"] = "value"
+    if channel.counter:
+        of = "rate" if quantity == "flow" else "rise" if quantity in ("rain", "evaporation") else "total"
+    if adjustment.span and channel.sensor != "current_loop":
+        raise ValueError("'span' applies only to a 4-20 mA input. Use 'scale' and 'offset'.")
+    if adjustment.span:
+        low, high = adjustment.span
+        scale = (high - low) / _LOOP_SPAN_MA
+        offset = low - _LOOP_ZERO_MA * scale
+    elif channel.sensor == "current_loop" and quantity not in ("current", "other"):
+        raise ValueError(f"its range is not known. Add 'adjust: {{{name}: {{span: [AT_4_MA, AT_20_MA]}}}}', in {unit}.")
+    else:
+        scale, offset = _change_of_unit(channel, quantity, unit, per_pulse, per_second=of == "rate")
+    if adjustment.height is not None:
+        scale, offset = -scale, adjustment.height - offset
+    elif channel.sensor == "distance_to_water" and quantity in ("level", "depth"):
+        raise ValueError(f"it measures down to the water. Add 'adjust: {{{name}: {{height: ABOVE_ZERO}}}}', in {unit}.")
+    return Conversion(of, scale * adjustment.scale, offset * adjustment.scale + adjustment.offset)
+
+
+def _change_of_unit(
+    channel: Channel, quantity: str, unit: str, per_pulse: Amount | None, *, per_second: bool
+) -> tuple[float, float]:
+    # A unit that is not known is a mistake that the point itself reports.
+    if quantity == "other" or unit not in UNITS:
+        return 1, 0
+    if channel.unit == "none":
+        raise ValueError("the channel has no unit. Give it one in the profile, or make the point's quantity 'other'.")
+    step = Amount(1, channel.unit)
+    if channel.unit == "count" and quantity != "count":
+        if per_pulse is None:
+            raise ValueError("what one pulse stands for is not known. Add it to the device, as in 'per_pulse: 10 L'.")
+        step = per_pulse
+    source, target = UNITS[step.unit], UNITS[unit]
+    if source.dimension != ("volume" if per_second else target.dimension):
+        raise ValueError(
+            f"{step.unit} ({source.dimension}) cannot be converted to {unit} ({target.dimension}). "
+            "Name another channel or another point."
+        )
+    return step.size * source.scale / target.scale, (source.offset - target.offset) / target.scale

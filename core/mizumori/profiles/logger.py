@@ -1,0 +1,130 @@
+"""The `logger` section of a profile: what to say to a serial logger, and how to read what it says."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from mizumori.documents import Bounds, Parsed, Problem
+from mizumori.errors import suggest
+from mizumori.profiles.templates import Template, parse_template
+
+if TYPE_CHECKING:
+    from mizumori.profiles.profile import Profile
+
+Layout = Annotated[Template, Parsed(parse_template)]
+
+_RECORD_FIELDS = ("time", "number", "checksum")
+_HEADER_FIELDS = ("time", "minutes", "seconds", "count")
+_ENCODINGS = ("ascii", "utf-8", "cp932", "shift_jis", "iso8859-1")
+
+
+def _parse_time_format(text: str) -> str:
+    moment = datetime(2021, 11, 23, 14, 45, tzinfo=UTC)
+    try:
+        if datetime.strptime(moment.strftime(text), text).replace(tzinfo=UTC) == moment:
+            return text
+    except (ValueError, re.error):
+        pass
+    raise ValueError(f"'{text}' does not give the year, month, day, hour and minute. Write it like %Y/%m/%d %H:%M.")
+
+
+def _parse_encoding(text: str) -> str:
+    try:
+        if (name := codecs.lookup(text).name) in _ENCODINGS:
+            return name
+    except LookupError:
+        pass
+    raise ValueError(f"'{text}' is not allowed here. {suggest(text, _ENCODINGS)}")
+
+
+TimeFormat = Annotated[str, Parsed(_parse_time_format)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Commands:
+    """All that is ever sent. `wake` goes as it is; the others are followed by the profile's `line_end`."""
+
+    wake: str | None = None
+    clock: str | None = None
+    download: str | None = None
+    # With strftime codes for the time of the last record that has been read.
+    download_since: str | None = None
+    sleep: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Logger:
+    listen_only: bool = False
+    encoding: Annotated[str, Parsed(_parse_encoding)] = "ascii"
+    line_end: str = "\r"
+    commands: Commands = field(default_factory=Commands)
+    wake_time: Annotated[timedelta, Bounds(least=0, most=60)] = timedelta(0)
+    prompt: str | None = None
+    clock_reply: Layout | None = None
+    header: tuple[Layout, ...] = ()
+    record: Layout | None = None
+    # Between records, where one line holds several.
+    separator: str | None = None
+    end: Layout | None = None
+    ignore: tuple[Layout, ...] = ()
+    time_format: TimeFormat | None = None
+    checksum: Literal["xor", "sum"] | None = None
+    interval: Annotated[timedelta, Bounds(least=1)] | None = None
+    capacity: Annotated[int, Bounds(least=1, most=1_000_000)] = 100_000
+    oldest_first: bool = True
+
+    @property
+    def stamped(self) -> bool:
+        """Whether each record bears its own time."""
+        return self.record is not None and "time" in self.record.names
+
+    @property
+    def header_names(self) -> set[str]:
+        return {name for line in self.header for name in line.names}
+
+    def blanks(self) -> list[str]:
+        """What must be entered from the logger's manual before it can be read."""
+        blanks = []
+        if not self.listen_only and not self.commands.download:
+            blanks.append("logger.commands.download (the command that lists the records)")
+        if not self.record:
+            blanks.append("logger.record (a record's layout)")
+        if not self.time_format and (not self.listen_only or self.stamped or self.header):
+            blanks.append("logger.time_format")
+        return blanks
+
+    def problems(self, root: "Profile") -> Iterator[Problem]:
+        yield from self._unknown_fields(root)
+        if self.record and not self.stamped and (self.header or not self.listen_only):
+            if "time" not in self.header_names:
+                yield Problem("record", "has no {time}. Add it, or a 'header' line with the first record's {time}.")
+            elif not self.interval and not self.header_names & {"minutes", "seconds"}:
+                yield Problem("header", "gives no interval. Add {minutes} or {seconds} to it, or set 'interval'.")
+        if self.record and bool(self.checksum) != ("checksum" in self.record.names):
+            yield Problem("record", "{checksum} here and the key 'checksum' go together. Give both or neither.")
+        if self.commands.clock and not (self.clock_reply and "time" in self.clock_reply.names):
+            yield Problem("clock_reply", "is needed with the clock command. Give its layout, with {time}.")
+        if self.commands.download_since and "%" not in self.commands.download_since:
+            yield Problem(("commands", "download_since"), "has no time in it. Write it like LIST %Y%m%d%H%M.")
+        for key, command in vars(self.commands).items():
+            if command and self.listen_only:
+                yield Problem(("commands", key), "is never sent to a logger that is only listened to. Remove it.")
+            elif command and not self._can_send(command + self.line_end):
+                yield Problem(("commands", key), f"cannot be sent as {self.encoding}. Check it, or set 'encoding'.")
+
+    def _can_send(self, text: str) -> bool:
+        return text.encode(self.encoding, "replace").decode(self.encoding) == text
+
+    def _unknown_fields(self, root: "Profile") -> Iterator[Problem]:
+        for name in sorted(self.header_names.difference(_HEADER_FIELDS)):
+            yield Problem("header", f"{{{name}}} is not a field of a header. {suggest(name, _HEADER_FIELDS)}")
+        if self.record:
+            known = [*root.channels, *_RECORD_FIELDS]
+            unknown = sorted(self.record.names.difference(known))
+            for name in unknown:
+                yield Problem("record", f"{{{name}}} is not a channel. {suggest(name, known)}")
+            for name in () if unknown else sorted(root.channels.keys() - self.record.names):
+                yield Problem("record", f"has no place for the channel '{name}'. Add {{{name}}}.")

@@ -1,0 +1,1 @@
+"""Talking to devices. Nothing here writes a register or erases a memory."""

@@ -1,0 +1,1 @@
+"""Serial loggers, from lines of text up to readings."""

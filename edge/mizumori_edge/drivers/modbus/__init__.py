@@ -1,0 +1,1 @@
+"""Modbus meters, from frames up to measurements."""

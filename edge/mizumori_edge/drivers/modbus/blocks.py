@@ -1,0 +1,68 @@
+"""Reading a device's registers in as few requests as it allows."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from mizumori.profiles.profile import Modbus
+from mizumori_edge.drivers.modbus.client import Client, Refused, Span
+
+# The bytes of each span that was wanted, or why there are none.
+Registers = Mapping[Span, bytes | str]
+
+
+def _whole(spans: Sequence[Span]) -> Span:
+    return Span(spans[0].table, spans[0].address, max(span.end for span in spans) - spans[0].address)
+
+
+class Block:
+    """Spans, in order of address, that are read with one request."""
+
+    def __init__(self, spans: list[Span]) -> None:
+        self.spans, self.whole = spans, _whole(spans)
+        start = self.whole.address
+        self.slices = [(span, slice(2 * (span.address - start), 2 * (span.end - start))) for span in spans]
+
+    def halves(self) -> list["Block"]:
+        """Parted at the widest gap, where a missing register most likely is, or else in the middle."""
+        spans = self.spans
+        at = max(range(1, len(spans)), key=lambda n: (spans[n].address - spans[n - 1].end, -abs(2 * n - len(spans))))
+        return [Block(spans[:at]), Block(spans[at:])]
+
+
+class BlockReader:
+    """A merged read that the device refuses is split, and stays split."""
+
+    def __init__(self, client: Client, unit: int, spans: Iterable[Span], quirks: Modbus) -> None:
+        self._client, self._unit = client, unit
+        self._pause_s, self._first = quirks.pause_between_requests.total_seconds(), quirks.numbered_from
+        groups: list[list[Span]] = []
+        for span in sorted(set(spans)):
+            so_far = _whole(groups[-1]) if groups else None
+            if (
+                so_far is None
+                or span.table != so_far.table
+                or span.address - so_far.end > quirks.widest_gap
+                or span.end - so_far.address > quirks.most_per_request
+            ):
+                groups.append([])
+            groups[-1].append(span)
+        self._blocks = [Block(group) for group in groups]
+
+    def read(self) -> tuple[Registers, str]:
+        """The registers, and the last refusal if there was one. Raises `DeviceError` if the unit does not answer."""
+        registers: dict[Span, bytes | str] = {}
+        index, refusal = 0, ""
+        while index < len(self._blocks):
+            block = self._blocks[index]
+            try:
+                data = self._client.read(self._unit, block.whole, self._pause_s)
+            except Refused as refused:
+                if refused.lacks_address and len(block.spans) > 1:
+                    self._blocks[index : index + 1] = block.halves()
+                    continue
+                refusal = f"register {block.whole.address + self._first}: {refused}"
+                registers.update(dict.fromkeys(block.spans, refusal))
+            else:
+                for span, part in block.slices:
+                    registers[span] = data[part]
+            index += 1
+        return registers, refusal

@@ -1,0 +1,99 @@
+"""The thread of a Modbus bus."""
+
+import time
+from dataclasses import dataclass
+
+from mizumori.readings import Reading
+from mizumori.times import SECOND, milliseconds
+from mizumori_edge.drivers.feeds import FIRST_COUNT
+from mizumori_edge.drivers.links import DeviceError, LinkDown
+from mizumori_edge.drivers.modbus.client import Client
+from mizumori_edge.drivers.modbus.meter import Meter
+from mizumori_edge.polling.health import Health
+from mizumori_edge.polling.schedule import Schedule, Turn
+from mizumori_edge.polling.worker import BusWorker
+
+_LONGEST_BACK_OFF_S = 300
+# A dead unit's try can take two timeouts, and is free if the bus will be idle for longer than that.
+_TIMEOUTS_PER_TRY = 2.2
+
+
+@dataclass
+class _Unit:
+    meter: Meter
+    schedule: Schedule
+    health: Health
+    back_off_s: float = 0
+    retry_at_s: float = 0
+
+
+class MeterWorker(BusWorker):
+    """Units that answer go first. A dead one is tried while the bus is idle, and otherwise ever more rarely."""
+
+    def _work(self) -> None:
+        client = Client(self._link, self._bus.transport, self._bus.timeout_s, self._stir)
+        self._units = [self._unit(name, client) for name in self._devices]
+        self._readings: list[Reading] = []
+        self._marks: dict[str, str] = {}
+        while True:
+            self._sleep(min(unit.schedule.due for unit in self._units) - self._clock())
+            now, self._link_error = self._clock(), ""
+            turns = [(unit, turn) for unit in self._units if (turn := unit.schedule.take(now))]
+            alive, dead = ([pair for pair in turns if bool(pair[0].back_off_s) is flag] for flag in (False, True))
+            for group in (alive, dead):
+                try:
+                    for unit, turn in group:
+                        self._take(unit, turn)
+                finally:
+                    self._hand_over()
+
+    def _unit(self, name: str, client: Client) -> _Unit:
+        device = self._devices[name]
+        every_ms, sample_ms = device.every_ms(self._district), milliseconds(device.sample_every)
+        meter = Meter(self._district, device, client, self._sink.mark, averaging=sample_ms < every_ms)
+        return _Unit(meter, self._schedule(every_ms, sample_ms if meter.takes_samples else every_ms), self.health[name])
+
+    def _take(self, unit: _Unit, turn: Turn) -> None:
+        if self._link_error:
+            reason = unit.health.failed(self._link_error)
+        elif unit.back_off_s and time.monotonic() < unit.retry_at_s and not self._idle_for_a_try():
+            reason = unit.health.error
+        else:
+            reason = self._ask(unit, turn)
+        if reason and turn.is_poll:
+            self._readings += unit.meter.failed_poll(turn.stamp, reason)
+        elif reason:
+            unit.meter.failed_sample(reason)
+
+    def _ask(self, unit: _Unit, turn: Turn) -> str:
+        """Returns why it failed, if it did."""
+        try:
+            if turn.is_poll:
+                readings, marks, refusal = unit.meter.poll(turn.stamp)
+                # Nothing has gone missing before a counter's first count.
+                self._readings += (reading for reading in readings if reading.reason != FIRST_COUNT)
+                self._marks |= marks
+                unit.health.answered(turn.stamp, refusal)
+            else:
+                unit.meter.sample()
+        except LinkDown as error:
+            self._link_error = str(error)
+            return unit.health.failed(str(error))
+        except DeviceError as error:
+            unit.back_off_s = min(2 * unit.back_off_s or self._bus.timeout_s, _LONGEST_BACK_OFF_S)
+            unit.retry_at_s = time.monotonic() + unit.back_off_s
+            return unit.health.failed(str(error))
+        except Exception as error:
+            self._link.close()
+            return unit.health.failed(error)
+        unit.back_off_s = 0
+        return ""
+
+    def _idle_for_a_try(self) -> bool:
+        needed_until = self._clock() + _TIMEOUTS_PER_TRY * self._bus.timeout_s * SECOND
+        return all(unit.back_off_s or unit.schedule.due > needed_until for unit in self._units)
+
+    def _hand_over(self) -> None:
+        if self._readings or self._marks:
+            readings, marks, self._readings, self._marks = self._readings, self._marks, [], {}
+            self._sink.keep(readings, marks)
