@@ -74,7 +74,7 @@ class Furudo:
         self._draw = random.Random(seed)
         self.farms = _farms()
         self.header = Pond(area_m2=2, level_m=1.5, low_m=0.9, high_m=1.6, fill_m3_h=36)
-        self.drip = DripTank(area_m2=4, height_m=1, opening_m2=3.2e-5, level_m=1.0)
+        self.drip = DripTank(area_m2=4, height_m=1, opening_m2=3.2e-5, level_m=1.5)
         self.dam_level_m = 14.0
         self.flow_m3_h = self.supplied_m3 = self.rain_mm = 0.0
         self._rain_mm_h = 0.0

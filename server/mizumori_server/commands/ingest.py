@@ -37,7 +37,7 @@ def _work(config: Path, data: Path) -> None:
     from mizumori_server.serving.jobs import Job
     from mizumori_server.serving.logs import start_logging
     from mizumori_server.serving.reloading import Reloader
-    from mizumori_server.serving.server import stop_signal
+    from mizumori_server.serving.stopping import stop_signal
 
     district = load_district(config)
     # With a store of its own, a worker would give receipts for readings that the server never sees.

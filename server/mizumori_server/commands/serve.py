@@ -26,7 +26,8 @@ def command(
     from mizumori_server.operations.pausing import pause_asked
     from mizumori_server.serving.listening import listen
     from mizumori_server.serving.logs import start_logging
-    from mizumori_server.serving.server import Listener, serving, stop_signal
+    from mizumori_server.serving.server import Listener, serving
+    from mizumori_server.serving.stopping import stop_signal
 
     if tls_key and not tls_cert:
         raise UserError("--tls-key needs --tls-cert as well.")

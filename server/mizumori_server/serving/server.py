@@ -1,7 +1,6 @@
 """Starts every part of the server, and stops them in order."""
 
 import logging
-import signal
 import socket
 import threading
 import time
@@ -44,14 +43,6 @@ class Listener:
     def url(self) -> str:
         host, port = self.socket.getsockname()[:2]
         return f"{'https' if self.certificate else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
-
-
-def stop_signal() -> threading.Event:
-    """An event that Ctrl-C or SIGTERM sets."""
-    stopping = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
-    return stopping
 
 
 @contextmanager

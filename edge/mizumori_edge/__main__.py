@@ -1,0 +1,3 @@
+from mizumori_edge.commands import main
+
+main()

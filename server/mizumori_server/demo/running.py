@@ -1,0 +1,84 @@
+"""Starts the simulated field, the server and the agents, and tells of each alert as it is raised."""
+
+import json
+import socket
+import threading
+import time
+from contextlib import ExitStack
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+
+from mizumori import times
+from mizumori.text import Language, Text
+from mizumori_server.centre import Centre, open_centre
+from mizumori_server.demo.children import Children
+from mizumori_server.demo.paper import paper_readings
+from mizumori_server.importing import ImportOptions, import_files
+from mizumori_server.serving.server import Listener, serving
+
+_REPORTED_PAST = 15 * times.DAY
+_STARTING = Text("Simulating eight weeks of a district...", "地区の8週間分をシミュレーションしています…")
+_READY = Text(
+    "\nOpen {url}   (Ctrl-C stops the demo)\nDistrict file and data: {folder}\n\n"
+    "All is simulated except the paper's 1993-96 record. Three faults are there to be found:\n"
+    "  warm water has seeped into the west main for 3 days;\n"
+    "  pond 2 has leaked about 4.5 m³/h for 9 hours;\n"
+    "  the header tank springs a leak about 20 seconds from now.\n",
+    "\n{url} を開いてください（Ctrl-C で終了）\n地区ファイルとデータ: {folder}\n\n"
+    "1993-96年の論文の記録を除き、すべて模擬データです。3つの異常が含まれています。\n"
+    "  西部送水管: 3日前から温かい水が浸入\n"
+    "  第2ファームポンド: 9時間前から約4.5 m³/hの漏水\n"
+    "  配水槽: 約20秒後に漏水が始まります\n",
+)
+
+
+def run_demo(
+    folder: Path, listener: Listener, language: Language, stopping: threading.Event, duration_s: float | None
+) -> None:
+    """`duration_s` counts from when the pages can be opened."""
+    print(_STARTING.in_(language), flush=True)
+    field, config = folder / "field", folder / "district.yaml"
+    with Children(folder / "logs") as simulator, ExitStack() as stack:
+        simulator.start("simulator", "mizumori_sim", "--port", 0, "--folder", field)
+        while not (field / "port").exists():
+            simulator.check()
+            if stopping.wait(0.05):
+                return
+        config.write_text(_district_text(field, language), encoding="utf-8")
+        centre = stack.enter_context(open_centre(config, folder))
+        centre.store.write(list(paper_readings(centre.district.zone)))
+        import_files(centre, [field / "history.csv"], ImportOptions(), who="demo")
+        stack.enter_context(serving(centre, config, listener, open_access=True))
+        agents = stack.enter_context(Children(folder / "logs"))
+        for station in centre.district.stations:
+            agents.start(f"agent-{station}", "mizumori_edge", "run", config, "--station", station, "--data", field)
+        print(_READY.in_(language).format(url=listener.url, folder=folder), flush=True)
+        started, told = time.monotonic(), set[int]()
+        while not stopping.wait(0.25) and (duration_s is None or time.monotonic() - started < duration_s):
+            simulator.check()
+            agents.check()
+            _tell_new_alerts(centre, language, told)
+
+
+def _district_text(field: Path, language: Language) -> str:
+    template = files(__package__).joinpath("district.yaml.jinja").read_text(encoding="utf-8")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        broker_port = probe.getsockname()[1]
+    return jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
+        language=language,
+        t=lambda en, ja: Text(en, ja).in_(language),
+        port_of=lambda name: json.dumps(str(field / name), ensure_ascii=False),
+        gateway_port=int((field / "port").read_text()),
+        broker_port=broker_port,
+        reports_since=time.strftime("%Y-%m-%d", time.gmtime((times.now() - _REPORTED_PAST) / 1000)),
+    )
+
+
+def _tell_new_alerts(centre: Centre, language: Language, told: set[int]) -> None:
+    for alert in reversed(centre.alerts.find(open_only=True)):
+        if alert.id not in told:
+            told.add(alert.id)
+            raised = times.to_datetime(alert.raised_at, centre.district.zone)
+            print(f"{raised:%m-%d %H:%M:%S} {alert.kind}: {alert.text.in_(language)}", flush=True)
