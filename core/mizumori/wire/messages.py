@@ -15,7 +15,7 @@ MOST_REASON_LENGTH = 300
 EARLIEST_CREDIBLE = 1_704_067_200_000
 
 Time = Annotated[int, msgspec.Meta(ge=EARLIEST, lt=LATEST)]
-Count = Annotated[int, msgspec.Meta(ge=0, lt=2**63)]
+Count = Annotated[int, msgspec.Meta(ge=0, lt=2**62)]
 Offset = Annotated[int, msgspec.Meta(gt=-(2**62), lt=2**62)]
 BatchId = Annotated[str, msgspec.Meta(min_length=1, max_length=64)]
 Problem = Literal["oversized", "malformed", "unknown_version"]

@@ -27,8 +27,10 @@ _SCHEMA = (
     INSERT INTO totals VALUES (1, 0, 0, 0);
     """,
 )
-_SQLITE_HEADER = b"SQLite format 3\0"
+# With the page size and journal mode. SQLite takes some wrong values of those to mean that the file is read-only.
+_HEADERS = tuple(b"SQLite format 3\0\x10\0" + mode for mode in (b"\1\1", b"\2\2"))
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
+_APPLICATION = int.from_bytes(b"MZ\0\0")
 _SPARE_PAGES = 256
 
 
@@ -53,6 +55,11 @@ def is_lack_of_room(error: Exception) -> bool:
     return getattr(error, "sqlite_errorcode", 0) in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE)
 
 
+def _stamp(version: int) -> str:
+    """In two places, so that a damaged number is not taken for a newer format."""
+    return f"PRAGMA user_version = {version}; PRAGMA application_id = {_APPLICATION + version};"
+
+
 def _create(path: Path) -> None:
     """Under another name at first, so that a file with the real name is never half made."""
     draft = path.with_suffix(".new")
@@ -60,7 +67,7 @@ def _create(path: Path) -> None:
     with closing(sqlite3.connect(draft)) as sql:
         sql.executescript(
             f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;"
-            f"BEGIN; {''.join(_SCHEMA)} PRAGMA user_version = {len(_SCHEMA)}; COMMIT;"
+            f"BEGIN; {''.join(_SCHEMA)} {_stamp(len(_SCHEMA))} COMMIT;"
         )
     draft.replace(path)
     # Windows cannot open a folder.
@@ -82,7 +89,7 @@ class SpoolFile:
         # SQLite would take an empty or absent file for a new one, and throw its log away.
         with path.open("a+b") as file:
             file.seek(0)
-            if file.read(len(_SQLITE_HEADER)) != _SQLITE_HEADER:
+            if file.read(len(_HEADERS[0])) not in _HEADERS:
                 raise Damaged("it does not begin as a spool does")
         self._sql = sqlite3.connect(path, timeout=0, isolation_level=None, check_same_thread=False)
         try:
@@ -98,10 +105,12 @@ class SpoolFile:
             "PRAGMA cache_size = -1000; PRAGMA journal_size_limit = 8000000;"
         )
         version = self._number("PRAGMA user_version")
+        if self._number("PRAGMA application_id") != _APPLICATION + version:
+            raise Damaged("its version is lost")
         if version > len(_SCHEMA):
             raise UserError(f"{path} was written by a newer Mizumori (format {version}). Upgrade the agent.")
         for reached, step in enumerate(_SCHEMA[version:], version + 1):
-            self._sql.executescript(f"BEGIN; {step} PRAGMA user_version = {reached}; COMMIT;")
+            self._sql.executescript(f"BEGIN; {step} {_stamp(reached)} COMMIT;")
         row = self._sql.execute("SELECT * FROM totals").fetchone()
         if row is None or not all(isinstance(figure, int) and figure >= 0 for figure in row):
             raise Damaged("its totals are lost")
