@@ -18,8 +18,8 @@ def test_the_starter_file_is_valid(mizumori, tmp_path, monkeypatch):
 def test_the_starter_files_commented_sections_are_valid_too(mizumori, tmp_path):
     path = tmp_path / "new" / "furudo.yaml"
     mizumori("init", path)
-    introduction, _, rest = path.read_text().partition("\n\n")
-    path.write_text(introduction + "\n" + re.sub(r"(?m)^# ", "", rest))
+    active, heading, rest = path.read_text().partition("\n## ")
+    path.write_text(active + heading + re.sub(r"(?m)^# ", "", rest))
     district = load_district(path)
     assert district.stations["pond1"].point_ids == ["pond1.level", "pond1.inflow", "pond1.outflow"]
     assert district.notifications.recipients.keys() == {"office", "on_call"}

@@ -9,7 +9,7 @@ from typing import Self
 from mizumori.errors import UserError
 
 _STOP_WAIT_S = 10
-# Runs a module, and sends it SIGTERM when its standard input closes. That happens however the demo ends, even by SIGKILL.
+# Runs a module, and sends it SIGTERM when its standard input closes, as it does even if the demo is killed.
 _TETHER = """
 import os, runpy, signal, sys, threading
 threading.Thread(target=lambda: (os.read(0, 1), os.kill(os.getpid(), signal.SIGTERM)), daemon=True).start()
