@@ -91,6 +91,8 @@ def test_a_file_saved_by_japanese_windows_is_read(read, encoding):
         ("gates:\n\ta: 1", ":2: indented with a tab"),
         ("gates:\n\u3000a: 1", ":2: indented with a tab or a full-width space"),
         ("name: a\ntable: [[1, 2]\ncount: 1", ":3: not valid YAML"),
+        ("name:\u00a0a\ncount: 1", "On line 1, put a plain colon and a plain space"),
+        ("count: 1\nname：a\nevery: 1h", "On line 2, put a plain colon and a plain space"),
         ("- a", "expected keys and values"),
         ("# nothing", "the file is empty"),
         ("name: a\n# Liège".encode("cp1252"), ":2: the text is not UTF-8"),

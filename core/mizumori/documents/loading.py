@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -89,15 +90,23 @@ def compose(path: Path) -> yaml.Node:
         start: Any = error.context_mark
         mark = error.problem_mark or start
         began = f" ({error.context} from line {start.line + 1})" if start else ""
-        raise DocumentError(
-            f"{path}:{mark.line + 1 if mark else 1}: not valid YAML: {error.problem}{began}. "
-            "Check the indentation, brackets and quotes."
-        ) from None
+        number = mark.line + 1 if mark else 1
+        hint = _odd_colon(text, number) or "Check the indentation, brackets and quotes."
+        raise DocumentError(f"{path}:{number}: not valid YAML: {error.problem}{began}. {hint}") from None
     except yaml.YAMLError as error:
         raise DocumentError(f"{path}: not a text file: {str(error).splitlines()[0]}. Save it as UTF-8.") from None
     if node is None:
         raise DocumentError(f"{path}: the file is empty.")
     return node
+
+
+def _odd_colon(text: str, number: int) -> str | None:
+    """A Japanese keyboard's colon or space looks right, and YAML stumbles only on a later line."""
+    lines = text.split("\n")[:number]
+    for at in range(len(lines), max(0, number - 3), -1):
+        if re.match(r"[^:#]*(：|:[\u00a0\u3000])", lines[at - 1]):
+            return f"On line {at}, put a plain colon and a plain space after the key."
+    return None
 
 
 def _refuse_deep_nesting(path: Path, text: str) -> None:

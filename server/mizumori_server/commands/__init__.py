@@ -1,6 +1,7 @@
 """The `mizumori` command. Each subcommand is a module with a `command`: a function, or a Typer group."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -62,6 +63,9 @@ def build_app(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal's encoding may lack a character of a name or a unit, which is no reason to fail.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app(arguments)(arguments, prog_name="mizumori")
     except UserError as error:
