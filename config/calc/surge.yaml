@@ -2,7 +2,7 @@
 # PVC pipes from the JICA manual's 120 psi class, on a made-up route.
 flow_l_s: 10
 static_head_m: 64
-closing_time_s: 30
+closing_time_s: 45
 rating_psi: 120
 segments:
   - {length_m: 800, diameter_mm: 150, wall_mm: 5.2}

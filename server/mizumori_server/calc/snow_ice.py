@@ -70,11 +70,11 @@ def _draw(pipe: SlurryPipe, key: str | None, curves: dict[str, SlurryPipe], figu
     distances, carried = _along(pipe)
     columns = zip(*((one.delivered_share, one.friction_share, one.heat_share) for one in carried), strict=True)
     shares.stackplot(distances, *columns, labels=("Delivered", "Melted by friction", "Melted by heat"), alpha=0.6)
-    shares.legend(loc="lower left")
+    shares.legend(loc="lower left", frameon=True)
     if any(one.ice_delivered_t_h for one in carried):
         ice.set_yscale("log")
         ice.yaxis.set_major_formatter("{x:g}")
         ice.tick_params(which="minor", labelleft=False)
     ice.set(xlabel="Distance (km)", ylabel="Ice delivered (t/h)")
     velocity.set(xlabel="Distance (km)", ylabel="Velocity (m/s)")
-    shares.set(xlabel="Distance (km)", ylabel="Share of the ice, in the case itself", ylim=(0, 1))
+    shares.set(xlabel="Distance (km)", ylabel="Share of the ice that enters", ylim=(0, 1))

@@ -54,7 +54,8 @@ def added(text):
         (
             [
                 added(
-                    "Demand Multiplier 2\n[DEMANDS]\nC 1 day\nC 2\n[PATTERNS]\nday 1 3\n1 0.5\n[TIMES]\nPattern Start 1:30"
+                    "Demand Multiplier 2\n[DEMANDS]\nC 1 day\nC 2\n"
+                    "[PATTERNS]\nday 1 3\n1 0.5\n[TIMES]\nPattern Start 1:30"
                 )
             ],
             1,
@@ -70,7 +71,7 @@ def test_a_looped_network_with_emitters_agrees_with_epanet(mizumori, inp, replac
 
 
 @pytest.mark.parametrize(("name", "pumps"), [("Net1", "pumps 9:"), ("Net3", "pumps 10, 335:")])
-def test_epanets_examples_are_refused_for_their_pumps_and_agree_without_them(
+def test_epanets_examples_are_refused_for_their_pumps_and_agree_without_those(
     mizumori, shared_data, tmp_path, name, pumps
 ):
     path = Path(shutil.copy(shared_data / "real" / f"{name}.inp", tmp_path))

@@ -146,6 +146,10 @@ def test_healthy_noisy_readings_raise_nothing(make):
     assert np.mean(np.abs(track.measured - track.expected) < track.band) > 0.7
 
 
+def test_noise_across_the_least_ice_raises_nothing_while_the_mean_is_enough():
+    assert [found for seed in range(100, 110) for found in findings(*bare_snow(np.random.default_rng(seed)))] == []
+
+
 def test_a_leaks_rate_is_given_net_of_the_meters_difference():
     [leak] = [f for f in findings(*main(np.random.default_rng(3), leak_m3_h=10.0)) if f.kind == "main_balance"]
     assert leak.details["rate_m3_h"] == pytest.approx(10, rel=0.1)
@@ -173,6 +177,26 @@ def test_a_check_valve_that_leaks_on_each_tide_is_one_alert():
 def test_a_stopped_snow_line_is_a_fault_only_if_it_is_always_open():
     assert findings(*snow(np.random.default_rng(5), flow=0.0)) == []
     assert "snow_ice_flow" in {f.kind for f in findings(*snow(np.random.default_rng(5), flow=0.0, always_open=True))}
+
+
+@pytest.mark.parametrize("leak_m3_h", [0.0, 3.0])
+def test_meters_that_are_read_at_different_intervals_still_balance(leak_m3_h):
+    document, series = main(np.random.default_rng(9), leak_m3_h=leak_m3_h)
+    document["points"]["east.in"]["interval"] = "1h"
+    series["east.in"] = series_of(series["east.in"].values.reshape(-1, 6).mean(axis=1), HOUR, T0 + 5 * STEP)
+    assert [found.kind for found in findings(document, series)] == ["main_balance"] * bool(leak_m3_h)
+
+
+@pytest.mark.parametrize("opening", [1.0, 1.5])
+def test_a_drip_tank_read_every_five_seconds_is_judged_within_the_hour(opening):
+    draw, tank, levels = np.random.default_rng(10), DripTank(4, 1, 3.2e-5 * opening, 3), []
+    for _ in range(720):
+        tank.advance(5)
+        levels.append(tank.level_m)
+    document, _ = drip(draw)
+    document["points"]["drip.level"]["interval"] = "5s"
+    seen = watch(document, {"drip.level": series_of(draw.normal(levels, 0.002).round(3), 5000)})
+    assert seen.statuses["greenhouse"].condition == ("normal" if opening == 1 else "abnormal")
 
 
 def test_a_few_wild_readings_and_a_gap_raise_nothing():

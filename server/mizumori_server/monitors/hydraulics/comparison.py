@@ -21,8 +21,10 @@ Side = Literal["high", "low"]
 _SETTLING_STEPS, _NOISE_MEMORY_STEPS = 12, 100
 # No step counts for more than this share of the evidence needed, so a wild reading or three raise nothing.
 _MOST_FROM_ONE_STEP = 0.3
-# An open finding lasts until the gap is back within this share of the tolerance.
-_CLEARING_SHARE = 0.6
+# An open finding lasts until the gap is back inside the tolerance by this many grains.
+_CLEARING_MARGIN = 0.4
+# Of what is needed. An open finding is reworded only at this ceiling, so noise as a fault ends leaves its figures be.
+_MOST_EVIDENCE = 1.5
 _LARGEST_VALUE = 1e12
 _LACKING = Text("A reading that the model needs is lacking or stuck.", "必要な計測値が欠測または固着しています。")
 _NO_ANSWER = Text("The model has no answer for these readings.", "この計測値ではモデルを計算できません。")
@@ -32,6 +34,7 @@ _SETTLING = Text("Learning how much the readings scatter.", "計測値のばら�
 class Sample(NamedTuple):
     """One step's comparison. `learning` says why the tolerance is still wider than it will be.
 
+    Evidence is counted in units of `grain`. That is the tolerance, unless the tolerance is a wide band with firm edges.
     `running` is false when there is too little flow for a blockage to show. A fault that showed with the water
     running is not cleared by agreement at rest, and one that showed only at rest is not cleared by the water running.
     """
@@ -42,6 +45,7 @@ class Sample(NamedTuple):
     figures: Details
     learning: Text | None = None
     running: bool = True
+    grain: float | None = None
 
 
 class Fault(NamedTuple):
@@ -50,7 +54,7 @@ class Fault(NamedTuple):
 
 
 class Compared(msgspec.Struct):
-    """`gap` and `scatter` are in tolerances. `memory` is the model's own."""
+    """`gap` and `scatter` are in grains. `memory` is the model's own."""
 
     feeds: Feeds
     high: Evidence = msgspec.field(default_factory=Evidence)
@@ -70,6 +74,7 @@ class ComparisonMonitor(Monitor[Compared]):
     """A two-sided CUSUM on the gap beyond its tolerance. The noisier the readings, the more evidence it asks for."""
 
     kind: ClassVar[str]
+    sides: ClassVar[tuple[Side, ...]] = ("high", "low")
     state_type = Compared
 
     def __init__(self, district: District, subject: str, inputs: Sequence[Input], settings: object) -> None:
@@ -86,10 +91,6 @@ class ComparisonMonitor(Monitor[Compared]):
     def fault(self, side: Side, sample: Sample) -> Fault:
         """The sentence for a measured value that is lastingly too high or too low."""
 
-    def drawn(self, sample: Sample) -> tuple[float, float, float]:
-        """The measured value, the expected value and the band, for the chart."""
-        return sample.measured, sample.expected, sample.tolerance
-
     def start(self) -> Compared:
         return Compared(self._aligner.start())
 
@@ -101,12 +102,12 @@ class ComparisonMonitor(Monitor[Compared]):
             if isinstance(sample, Text):
                 state.condition, state.why, state.figures = "cannot_tell", sample, {}
                 continue
-            ledger.expect(step.end, *self.drawn(sample))
-            _note_gap(state, (sample.measured - sample.expected) / sample.tolerance)
+            ledger.expect(step.end, sample.measured, sample.expected, sample.tolerance)
+            _note_gap(state, (sample.measured - sample.expected) / (sample.grain or sample.tolerance))
             settled = state.steps > _SETTLING_STEPS
             if settled:
-                self._weigh(state, "high", sample, step, ledger)
-                self._weigh(state, "low", sample, step, ledger)
+                for side in self.sides:
+                    self._weigh(state, side, sample, step, ledger)
             else:
                 state.high.reset(step.end)
                 state.low.reset(step.end)
@@ -135,15 +136,16 @@ class ComparisonMonitor(Monitor[Compared]):
 
     def _weigh(self, state: Compared, side: Side, sample: Sample, step: Step, ledger: Ledger) -> None:
         evidence, gap = (state.high, state.gap) if side == "high" else (state.low, -state.gap)
-        # With Gaussian noise, the odds of a false run reaching this are about exp(-24).
+        excess = gap - sample.tolerance / (sample.grain or sample.tolerance)
+        # With Gaussian noise, the odds that a run a grain inside the tolerance reaches this are about exp(-24).
         needed = 3 + 12 * state.scatter**2
         is_open, most = ledger.is_open(self.subject, self.kind, side), _MOST_FROM_ONE_STEP * needed
-        if is_open and gap <= 1 and sample.running != state.shown_running[side]:
+        if is_open and excess <= 0 and sample.running != state.shown_running[side]:
             return
-        evidence.add(step.end, max(-most, min(most, gap - (_CLEARING_SHARE if is_open else 1))), 0)
+        evidence.add(step.end, max(-most, min(most, excess + (_CLEARING_MARGIN if is_open else 0))), 0)
         if not evidence.total:
             ledger.clear(self.subject, self.kind, step.at, side)
-        elif gap > 1 and (is_open or evidence.total >= needed):
+        elif excess > 0 and evidence.total >= needed * (_MOST_EVIDENCE if is_open else 1):
             state.shown_running[side] = sample.running or (is_open and state.shown_running[side])
             text, priority = self.fault(side, sample)
             ledger.report(
@@ -157,7 +159,7 @@ class ComparisonMonitor(Monitor[Compared]):
                     details={**sample.figures, "started_at": evidence.since},
                 )
             )
-        evidence.total = min(evidence.total, 1.5 * needed)
+        evidence.total = min(evidence.total, _MOST_EVIDENCE * needed)
 
 
 def _note_gap(state: Compared, gap: float) -> None:

@@ -65,14 +65,15 @@ class SlurryFlowMonitor(_LineMonitor):
 
 class IceMonitor(_LineMonitor):
     model = kind = "snow_ice_delivery"
+    sides = ("low",)
     tracked, unit = Text("Ice expected at the outlet", "出口の雪氷量（予測）"), "t/h"
 
     def compare(self, means: Mapping[str, float], hours: float, memory: dict[str, float]) -> Sample | Text:
         if (carried := self._carried(means, hours, memory)) is None:
             return _STOPPED
         (ice_t_h, figures), least = carried, self._line.least_ice_t_h or 0.0
-        # More than enough ice is no gap at all, and the tolerance runs out exactly at the least.
-        return Sample(ice_t_h, max(ice_t_h, (1 + _ICE_MARGIN) * least), _ICE_MARGIN * least, figures)
+        # The tolerance runs out exactly at the least.
+        return Sample(ice_t_h, (1 + _ICE_MARGIN) * least, _ICE_MARGIN * least, figures)
 
     def fault(self, side: Side, sample: Sample) -> Fault:
         name, ice, least = self.name, number(sample.measured), number(self._line.least_ice_t_h or 0)

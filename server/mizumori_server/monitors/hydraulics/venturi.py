@@ -14,7 +14,7 @@ from mizumori_server.monitors.hydraulics.comparison import ComparisonMonitor, Fa
 
 # Slower than this in the suction pipe is within a meter's zero error.
 _STILL_M_S = 0.02
-_BAND_MARGIN = 0.05
+_BAND_GRAIN = 0.1
 _NO_INTERFACE = Text("The salt interface has not been measured yet.", "塩淡境界の水深がまだ計測されていません。")
 
 
@@ -73,13 +73,9 @@ class InterfaceMonitor(ComparisonMonitor):
         self._shallowest_m, self._deepest_m = band_m
 
     def compare(self, means: Mapping[str, float], hours: float, memory: dict[str, float]) -> Sample:
-        depth_m, margin_m = means[self.inputs[0]], _BAND_MARGIN * (self._deepest_m - self._shallowest_m)
-        # Well inside the band there is no gap at all, and the tolerance runs out exactly at its edges.
-        nearest_m = max(self._shallowest_m + margin_m, min(self._deepest_m - margin_m, depth_m))
-        return Sample(depth_m, nearest_m, margin_m, {"interface_depth_m": depth_m})
-
-    def drawn(self, sample: Sample) -> tuple[float, float, float]:
-        return sample.measured, (self._deepest_m + self._shallowest_m) / 2, (self._deepest_m - self._shallowest_m) / 2
+        depth_m, half_m = means[self.inputs[0]], (self._deepest_m - self._shallowest_m) / 2
+        figures: Details = {"interface_depth_m": depth_m}
+        return Sample(depth_m, self._shallowest_m + half_m, half_m, figures, grain=_BAND_GRAIN * half_m)
 
     def fault(self, side: Side, sample: Sample) -> Fault:
         name, depth = self.name, number(sample.measured)
