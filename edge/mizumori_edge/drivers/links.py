@@ -39,7 +39,11 @@ class DeviceError(Exception):
 
 
 class LinkDown(DeviceError):
-    """The port or the connection has failed, and not just one device on it."""
+    """The port or the connection has failed."""
+
+
+class Unreachable(LinkDown):
+    """It could not even be opened."""
 
 
 class Link(ABC):
@@ -80,8 +84,9 @@ class Link(ABC):
             yield
         except _FAILURES as error:
             # A port that is held open would make a replugged adapter come back under another name.
+            failure = LinkDown if self.is_open else Unreachable
             self.close()
-            raise LinkDown(f"{self.place}: {self._explain(error)}") from None
+            raise failure(f"{self.place}: {self._explain(error)}") from None
 
     def _explain(self, error: Exception) -> str:
         return str(getattr(error, "strerror", None) or error)

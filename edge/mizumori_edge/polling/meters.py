@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from mizumori.readings import Reading
 from mizumori.times import SECOND, milliseconds
 from mizumori_edge.drivers.feeds import FIRST_COUNT
-from mizumori_edge.drivers.links import DeviceError, LinkDown
+from mizumori_edge.drivers.links import DeviceError, Unreachable
 from mizumori_edge.drivers.modbus.client import Client
 from mizumori_edge.drivers.modbus.meter import Meter
 from mizumori_edge.polling.health import Health
@@ -37,9 +37,10 @@ class MeterWorker(BusWorker):
         self._marks: dict[str, str] = {}
         while True:
             self._sleep(min(unit.schedule.due for unit in self._units) - self._clock())
-            now, self._link_error = self._clock(), ""
+            now, self._link_error, self._may_hold_up = self._clock(), "", True
             turns = [(unit, turn) for unit in self._units if (turn := unit.schedule.take(now))]
-            alive, dead = ([pair for pair in turns if bool(pair[0].back_off_s) is flag] for flag in (False, True))
+            alive = [(unit, turn) for unit, turn in turns if not unit.back_off_s]
+            dead = sorted((pair for pair in turns if pair[0].back_off_s), key=lambda pair: pair[0].retry_at_s)
             for group in (alive, dead):
                 try:
                     for unit, turn in group:
@@ -56,7 +57,7 @@ class MeterWorker(BusWorker):
     def _take(self, unit: _Unit, turn: Turn) -> None:
         if self._link_error:
             reason = unit.health.failed(self._link_error)
-        elif unit.back_off_s and time.monotonic() < unit.retry_at_s and not self._idle_for_a_try():
+        elif unit.back_off_s and not self._may_try(unit):
             reason = unit.health.error
         else:
             reason = self._ask(unit, turn)
@@ -76,7 +77,7 @@ class MeterWorker(BusWorker):
                 unit.health.answered(turn.stamp, refusal)
             else:
                 unit.meter.sample()
-        except LinkDown as error:
+        except Unreachable as error:
             self._link_error = str(error)
             return unit.health.failed(str(error))
         except DeviceError as error:
@@ -89,9 +90,15 @@ class MeterWorker(BusWorker):
         unit.back_off_s = 0
         return ""
 
-    def _idle_for_a_try(self) -> bool:
+    def _may_try(self, dead: _Unit) -> bool:
         needed_until = self._clock() + _TIMEOUTS_PER_TRY * self._bus.timeout_s * SECOND
-        return all(unit.back_off_s or unit.schedule.due > needed_until for unit in self._units)
+        if all(unit.back_off_s or unit.schedule.due > needed_until for unit in self._units):
+            return True
+        # However many are dead, the others are held up by only one in a round.
+        if self._may_hold_up and time.monotonic() >= dead.retry_at_s:
+            self._may_hold_up = False
+            return True
+        return False
 
     def _hand_over(self) -> None:
         if self._readings or self._marks:

@@ -90,8 +90,11 @@ class Downloader:
 
     def _list(self, logger_time: int | None) -> None:
         now, interval_ms = self._clock(), self._points.interval_ms
-        latest = max(now, logger_time or 0) + DAY if now >= EARLIEST_CREDIBLE else LATEST
-        cursor = self._cursor(logger_time)
+        if logger_time is None:
+            latest = now + DAY if now >= EARLIEST_CREDIBLE else LATEST
+        else:
+            latest = max(now, logger_time) + interval_ms + MINUTE
+        cursor = self._cursor(latest, logger_time)
         tally = Tally(self._logger, cursor, interval_ms, latest)
         try:
             for _ in range(_MOST_LISTINGS):
@@ -103,18 +106,21 @@ class Downloader:
             else:
                 raise DeviceError("the line is too noisy to read every record; the rest will be fetched next time")
         finally:
-            self._keep(tally, cursor)
+            self._keep(tally, cursor, logger_time)
+        if cursor is not None and logger_time is not None and logger_time + interval_ms + MINUTE < cursor:
+            shown = to_datetime(logger_time, self._points.zone)
+            raise DeviceError(f"the logger's clock has gone back to {shown:%Y-%m-%d %H:%M}. Set it, to get new records")
         # Asked only for what is new, a logger may well have nothing to list but a banner.
         expected = cursor is None or not self._logger.commands.download_since
         if expected and not tally.any_record and (unread := tally.first_unread):
             raise DeviceError(f"no record in the logger's reply. It has {unread.text[:60]!r}, but {unread.why}")
 
-    def _cursor(self, logger_time: int | None) -> int | None:
+    def _cursor(self, latest: int, logger_time: int | None) -> int | None:
         mark = self._sink.mark(self.key)
         cursor = int(mark) if mark else None
-        if cursor is not None and logger_time is not None and cursor > logger_time + self._points.interval_ms + MINUTE:
-            log.warning("The clock of logger %s has been set back. Its records are read from its new time.", self._name)
-            cursor = logger_time - self._points.interval_ms
+        if cursor is not None and logger_time is not None and cursor > latest:
+            log.warning("The clock of logger %s was fast. Its records are read again from its new time.", self._name)
+            cursor = logger_time - max(self._points.every_ms, self._points.interval_ms)
             self._sink.keep([], {self.key: str(cursor)})
         return cursor
 
@@ -125,7 +131,7 @@ class Downloader:
         assert commands.download
         return commands.download
 
-    def _keep(self, tally: Tally, cursor: int | None) -> None:
+    def _keep(self, tally: Tally, cursor: int | None, logger_time: int | None) -> None:
         offset, doubt = self.clock_offset_ms or 0, ""
         if abs(offset) > max(tally.interval_ms / 2, MINUTE) and self._clock() >= EARLIEST_CREDIBLE:
             doubt = f"the logger's clock is {abs(offset) // MINUTE} min {'fast' if offset > 0 else 'slow'}"
@@ -139,6 +145,8 @@ class Downloader:
                         f"{lost:,} record(s) from here on are not in the logger: overwritten, damaged or never made"
                     )
                     readings += self._points.absent(cursor + tally.interval_ms, reason)
-                readings += self._points.readings(time, tally.believed[time], doubt)
+                # A record later than the logger's clock was made before that clock went wrong.
+                by_this_clock = logger_time is not None and time <= logger_time + tally.interval_ms
+                readings += self._points.readings(time, tally.believed[time], doubt if by_this_clock else "")
                 cursor = time
             self._sink.keep(readings, {self.key: str(cursor)})

@@ -41,12 +41,10 @@ class Listener:
 
     def _read(self, line: str) -> list[Reading]:
         readings, parser = [], self._parser
-        assert self._points.logger.record
-        unnumbered = parser.is_series and "number" not in self._points.logger.record.names
         for item in parser.feed(line):
             self._astray &= parser.places > 1
             if isinstance(item, Unread):
-                self.unread, self._astray = item, unnumbered and parser.begun
+                self.unread, self._astray = item, parser.counts_places
                 continue
             self.unread, time = None, item.time
             if time is None:

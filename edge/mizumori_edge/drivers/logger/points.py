@@ -18,6 +18,7 @@ class LoggerPoints:
         hours = device.utc_offset_h
         self.zone: tzinfo = district.zone if hours is None else timezone(timedelta(hours=hours))
         self.interval_ms = min(district.points[point].interval_ms for point in device.points.values())
+        self.every_ms = device.every_ms(district)
         columns = list(self.profile.channels)
         self._feeds = [
             (name, columns.index(name), Feed(point, device.conversion(name, district)))

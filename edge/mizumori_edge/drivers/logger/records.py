@@ -77,6 +77,11 @@ class RecordParser:
         """Whether a series' header has been read, so that each further line takes a place in it."""
         return self._start is not None and self.interval_ms is not None
 
+    @property
+    def counts_places(self) -> bool:
+        """Whether a record's time now rests on no line before it having been lost."""
+        return self.is_series and self.begun and "number" not in self._layout.names
+
     def feed(self, line: str) -> Iterator[Record | Unread]:
         logger = self._logger
         if logger.end and logger.end.match(line) is not None:

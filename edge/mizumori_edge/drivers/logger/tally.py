@@ -4,20 +4,32 @@ Noise does not strike twice alike. So a record with no checksum is believed when
 in the record is believed when two listings show the same hole.
 """
 
-import itertools
-import statistics
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 from mizumori.profiles.logger import Logger
 from mizumori_edge.drivers.logger.records import Record, RecordParser, Unread
 
 # A step longer than this many intervals has a hole in it.
 HOLE = 1.5
-_STEPS_FOR_A_MEDIAN = 5
 
 # The time of the record that came just before one in a listing, and a digest of the unread lines between them.
 _Approach = tuple[int | None, int]
+
+
+@dataclass
+class _Listing:
+    """Where one listing has got to. Digests stand for lines, since a full memory is large for a small board."""
+
+    previous: int | None = None
+    unread: int = 0
+    newest: int | None = None
+    approaches: set[tuple[int, _Approach]] = field(default_factory=set)
+    sighted: set[int] = field(default_factory=set)
+    # In a series with no numbers: its records, and a digest of every line so far.
+    counted: list[Record] = field(default_factory=list)
+    chain: int = 0
 
 
 class Tally:
@@ -27,87 +39,75 @@ class Tally:
         self._logger, self._cursor, self.interval_ms, self._latest = logger, cursor, interval_ms, latest
         self.believed: dict[int, tuple[str, ...]] = {}
         self.first_unread: Unread | None = None
+        self.any_record = False
+        self._listing = _Listing()
         self._seen_once: set[int] = set()
-        self._unsettled: set[int] = set()
         self._approaches: Counter[tuple[int, _Approach]] = Counter()
-        self._unread_before: set[tuple[int, str]] = set()
-        self._tails: Counter[int] = Counter()
-        self._clean_start = False
-        self.tail_settled = self.any_record = False
+        self._tails: Counter[_Approach] = Counter()
 
     def add(self, parser: RecordParser, lines: Iterable[str]) -> None:
-        """Take one listing, as far as it goes. If `lines` raises, what came before still counts."""
-        approaches: list[tuple[int, _Approach]] = []
-        doubted: list[Record] = []
-        sighted: set[int] = set()
-        previous, unread, astray = None, 0, False
+        """Take one listing. If `lines` raises, what came before still counts."""
+        self._listing = listing = _Listing()
+        whole = False
         try:
             for item in (item for line in lines for item in parser.feed(line)):
-                if isinstance(item, Record) and item.time is not None and item.time > self._latest:
-                    item = Unread(str(item), "its time is in the future")
                 if isinstance(item, Unread):
-                    self.first_unread = self.first_unread or item
-                    # A banner may show the time, so the lines before the first record are only counted.
-                    unread = unread + 1 if previous is None else hash((unread, item.text))
-                    astray |= self._loses_place(parser, item)
-                elif astray:
-                    doubted.append(item)
-                elif item.time is not None:
-                    self._see(item.time, item.cells, (previous, unread), parser, approaches, sighted)
-                    previous, unread = item.time, 0
-            for time, cells in doubted if parser.announced == parser.places else ():
-                assert time is not None
-                self._see(time, cells, (previous, unread), parser, approaches, sighted)
-                previous, unread = time, 0
-            self._tails[hash((previous, unread))] += 1
-            self.tail_settled = not unread or self._tails[hash((previous, unread))] > 1
-            self._approaches.update(set(approaches))
-        except Exception:
-            if self._logger.oldest_first:
-                self._approaches.update(set(approaches))
-            raise
+                    self._pass_over(item, parser)
+                else:
+                    self._see(item, parser)
+            for record in listing.counted if parser.announced == parser.places else ():
+                self._believe_if_repeated(record, hash(record))
+            self._tails[listing.previous, listing.unread] += 1
+            whole = True
         finally:
-            self._seen_once |= sighted
+            # In a memory listed as it lies, older records may have been still to come.
+            if whole or self._logger.oldest_first:
+                self._approaches.update(listing.approaches)
+            self._seen_once |= listing.sighted
             self.interval_ms = parser.interval_ms or self.interval_ms
 
-    def _loses_place(self, parser: RecordParser, item: Unread) -> bool:
-        """In a series with no numbers, a damaged line may stand for two records or for none."""
-        assert self._logger.record
-        if not (parser.is_series and parser.begun) or "number" in self._logger.record.names:
-            return False
-        known = (parser.places, item.text) in self._unread_before
-        self._unread_before.add((parser.places, item.text))
-        return not known
+    def _pass_over(self, line: Unread, parser: RecordParser) -> None:
+        listing = self._listing
+        self.first_unread = self.first_unread or line
+        # A banner may show the time, so the lines before the first record are only counted.
+        listing.unread = listing.unread + 1 if listing.previous is None else hash((listing.unread, line.text))
+        if parser.counts_places:
+            listing.chain = hash((listing.chain, line.text))
 
-    def _see(
-        self,
-        time: int,
-        cells: tuple[str, ...],
-        approach: _Approach,
-        parser: RecordParser,
-        approaches: list[tuple[int, _Approach]],
-        sighted: set[int],
-    ) -> None:
-        self.any_record = True
+    def _see(self, record: Record, parser: RecordParser) -> None:
+        listing, time = self._listing, record.time
+        assert time is not None
+        listing.chain = hash((listing.chain, record))
+        if time > self._latest:
+            self.first_unread = self.first_unread or Unread(",".join(record.cells), "its time is in the future")
+            return
+        approach = previous, unread = listing.previous, listing.unread
+        listing.previous, listing.unread, self.any_record = time, 0, True
         if self._cursor is not None and time <= self._cursor:
             return
-        previous, unread = approach
-        if previous is None or unread or not 0 < time - previous <= self.interval_ms:
-            approaches.append((time, approach))
-        digest = hash((time, cells))
-        if (self._logger.checksum and not parser.is_series) or digest in self._seen_once:
-            self.believed.setdefault(time, cells)
-            self._clean_start |= approach == (None, 0) and self._logger.oldest_first
+        listing.newest = max(time, listing.newest or time)
+        if previous is None or unread or not 0 < time - previous <= (parser.interval_ms or self.interval_ms):
+            listing.approaches.add((time, approach))
+        if parser.counts_places:
+            # A lost line shifts every later time. So two listings must agree on all that came before as well,
+            # unless each turns out to have as many records as its header announced.
+            self._believe_if_repeated(record, listing.chain)
+            listing.counted.append(record)
+        elif self._logger.checksum and not parser.is_series:
+            self.believed.setdefault(time, record.cells)
         else:
-            sighted.add(digest)
-            self._unsettled.add(time)
+            self._believe_if_repeated(record, hash(record))
+
+    def _believe_if_repeated(self, record: Record, digest: int) -> None:
+        assert record.time is not None
+        if digest in self._seen_once:
+            self.believed.setdefault(record.time, record.cells)
+        else:
+            self._listing.sighted.add(digest)
 
     def settled(self) -> list[int]:
         """The times of the believed records, in order, up to the first hole that may be the line's fault."""
         times = sorted(self.believed)
-        interval_ms = self.interval_ms
-        if len(times) > _STEPS_FOR_A_MEDIAN:
-            interval_ms = min(interval_ms, statistics.median_low(b - a for a, b in itertools.pairwise(times)))
         confirmed: dict[int, list[int | None]] = {}
         for (time, (previous, _)), listings in self._approaches.items():
             if listings > 1:
@@ -115,9 +115,9 @@ class Tally:
         last = self._cursor
         for index, time in enumerate(times):
             if last is None:
-                joined = self._clean_start and (time, (None, 0)) in self._approaches
+                joined = self._logger.oldest_first and (time, (None, 0)) in self._approaches
             else:
-                joined = time - last <= HOLE * interval_ms
+                joined = time - last <= HOLE * self.interval_ms
             # What came before it in both listings must be a record that is kept already, or a wrapped memory's newest.
             before = confirmed.get(time, ())
             if not joined and not any(p is None or p > time or (last is not None and p <= last) for p in before):
@@ -127,7 +127,7 @@ class Tally:
 
     def complete(self) -> bool:
         """Whether another listing would add nothing."""
-        times = self.settled()
-        newest = times[-1] if times else self._cursor
-        waiting = any(newest is None or time > newest for time in self._unsettled)
-        return self.tail_settled and len(times) == len(self.believed) and not (waiting and not times)
+        times, listing = self.settled(), self._listing
+        caught_up = listing.newest is None or (bool(times) and times[-1] >= listing.newest)
+        ends_soundly = not listing.unread or self._tails[listing.previous, listing.unread] > 1
+        return len(times) == len(self.believed) and caught_up and ends_soundly

@@ -9,14 +9,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pymodbus.framer import FramerAscii, FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU
+from pymodbus.pdu import DecodePDU, ModbusPDU
 from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from mizumori.profiles.channels import BIT_TABLES, Table
 from mizumori_edge.drivers.links import DeviceError, Link, LinkDown
 
-_REQUESTS = {
+_REQUESTS: dict[Table, Callable[..., ModbusPDU]] = {
     "coil": ReadCoilsRequest,
     "discrete": ReadDiscreteInputsRequest,
     "holding": ReadHoldingRegistersRequest,
