@@ -13,6 +13,8 @@ from mizumori_server.monitors.hydraulics.comparison import ComparisonMonitor, Fa
 
 _LEARNING_H = 24.0
 _SMOOTHING = 0.15
+# How far apart in time two meters may see the same change of flow.
+_METER_SKEW_H = 5 / 60
 # A meter's error stops shrinking with the flow below about this share of the flow that it usually sees.
 _TURNDOWN = 0.25
 _LEARNING = Text(
@@ -46,7 +48,7 @@ class BalanceMonitor(ComparisonMonitor):
             memory.update(hours=learned_h + hours, in_m3=in_m3 + inflow * hours, out_m3=out_m3 + outflow * hours)
         gain = 1.0 if learning else max(1 - error, min(1 + error, out_m3 / in_m3))
         scale = max(abs(inflow), abs(outflow), _TURNDOWN * in_m3 / learned_h if learned_h else 0)
-        tolerance = max(share * scale, main.least_loss_m3_h) + _change(memory, inflow) / 2
+        tolerance = max(share * scale, main.least_loss_m3_h) + _change(memory, inflow) * min(1, _METER_SKEW_H / hours)
         # The rate is smoothed for people to read, and starts afresh when it jumps.
         jump = gain * inflow - outflow - memory.get("loss_m3_h", 0.0)
         memory["loss_m3_h"] = memory.get("loss_m3_h", 0.0) + jump * (1 if abs(jump) > 2 * tolerance else _SMOOTHING)
