@@ -176,18 +176,21 @@ def test_what_sqlite_would_silently_drop_from_its_log_is_salvaged(tmp_path, dama
     assert again.tend().damaged == 1
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(25), 41, 770, 1319])
 def test_no_damage_stops_the_spool_or_invents_a_reading(tmp_path, seed):
     spool, draw = open_spool(tmp_path / "live"), random.Random(seed)
     kept = fill(spool, 12, size=150)
     spool.close()
     path = tmp_path / "live" / "spool.db"
     for _ in range(draw.choice([1, 3, 30])):
-        at = draw.choice([draw.randrange(100), PAGE * draw.randrange(8) + draw.randrange(16), draw.randrange(20 * PAGE)])
+        at = draw.choice(
+            [draw.randrange(100), PAGE * draw.randrange(8) + draw.randrange(16), draw.randrange(20 * PAGE)]
+        )
         overwrite(path, at, draw.randbytes(draw.choice([1, 4, 600])))
     again = open_spool(tmp_path / "live")
     again.keep(fresh := poll(999))
-    assert set(rows_of(fresh)) <= set(drain(again)) <= {*kept, *rows_of(fresh)}
+    assert set(rows_of(fresh)) <= set(got := drain(again)) <= {*kept, *rows_of(fresh)}
+    assert again.tend().damaged or set(kept) <= set(got)
     assert not again.tend().disk_error
 
 

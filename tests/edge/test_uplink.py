@@ -163,7 +163,9 @@ def test_tls_checks_the_broker_even_when_the_clock_is_not_set(tmp_path, caplog, 
     with mosquitto_process(tmp_path, settings) as mosquitto:
         broker = Broker(host="localhost", port=mosquitto.port, ca_file=certificate)
         changes = {"authority": {"ca_file": certify(tmp_path, "other", -1, 1)}, "host": {"host": "127.0.0.1"}}
-        with station(tmp_path / "spool", dataclasses.replace(broker, **changes.get(change, {})), system=HandSystem(**system)):
+        with station(
+            tmp_path / "spool", dataclasses.replace(broker, **changes.get(change, {})), system=HandSystem(**system)
+        ):
             said = wait_for(lambda: [r.message for r in caplog.records if r.name == "mizumori_edge.uplink"])
     assert outcome in said[0]
 

@@ -3,6 +3,7 @@
 import errno
 import os
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -20,7 +21,7 @@ _SCHEMA = (
     """
     CREATE TABLE chunks (number INTEGER PRIMARY KEY, readings INTEGER NOT NULL, record BLOB NOT NULL);
     CREATE TABLE eras (id TEXT PRIMARY KEY, record BLOB NOT NULL) WITHOUT ROWID;
-    CREATE TABLE marks (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+    CREATE TABLE marks (key TEXT PRIMARY KEY, value TEXT NOT NULL, checksum INTEGER NOT NULL) WITHOUT ROWID;
     CREATE TABLE totals (
         next_number INTEGER NOT NULL, last_stamp INTEGER NOT NULL, readings INTEGER NOT NULL, given_up INTEGER NOT NULL
     );
@@ -31,6 +32,7 @@ _SCHEMA = (
 _HEADERS = tuple(b"SQLite format 3\0\x10\0" + mode for mode in (b"\1\1", b"\2\2"))
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
 _APPLICATION = int.from_bytes(b"MZ\0\0")
+_MOST_NUMBER = 2**53
 _SPARE_PAGES = 256
 
 
@@ -115,6 +117,8 @@ class SpoolFile:
         if row is None or not all(isinstance(figure, int) and figure >= 0 for figure in row):
             raise Damaged("its totals are lost")
         self.totals = Totals(*row)
+        if not self._number("SELECT max(number) FROM chunks") < self.totals.next_number < _MOST_NUMBER:
+            raise Damaged("its totals are wrong")
 
     def _number(self, query: str, *parameters: int) -> int:
         return int(self._sql.execute(query, parameters).fetchone()[0] or 0)
@@ -150,7 +154,7 @@ class SpoolFile:
                     chunk.readings * self._sql.execute("INSERT OR IGNORE INTO chunks VALUES (?, ?, ?)", row).rowcount
                 )
                 next_number = max(next_number, chunk.number + 1)
-            self._sql.executemany("REPLACE INTO marks VALUES (?, ?)", marks.items())
+            self._sql.executemany("REPLACE INTO marks VALUES (?, ?, ?)", ((*m, _checksum(*m)) for m in marks.items()))
             self._sql.executemany("REPLACE INTO eras VALUES (?, ?)", ((era.id, seal(era)) for era in eras))
             self.totals = Totals(next_number, max(0, stamp), readings, self.totals.given_up + given_up)
 
@@ -163,8 +167,9 @@ class SpoolFile:
     def give_up_oldest(self, down_to_bytes: int) -> None:
         with self._transaction(durable=True):
             while self.used_bytes() > down_to_bytes and (first := self._number("SELECT min(number) FROM chunks")):
-                given_up = self.totals.given_up + self._delete(first, first)
-                self.totals = self.totals._replace(given_up=given_up)
+                if not (readings := self._delete(first, first)):
+                    raise Damaged("its records are out of order")
+                self.totals = self.totals._replace(given_up=self.totals.given_up + readings)
 
     def _delete(self, first: int, last: int) -> int:
         readings = self._number("SELECT sum(readings) FROM chunks WHERE number BETWEEN ? AND ?", first, last)
@@ -181,14 +186,23 @@ class SpoolFile:
                 chunks.append(_chunk(number, record))
                 if (most_bytes := most_bytes - len(record)) <= 0:
                     break
+        # A damaged index can lead one way to a chunk and not another. It would then be sent for ever, or never.
+        span = (chunks[-1].number, chunks[0].number) if chunks else (1, 0)
+        if self._number("SELECT count(*) FROM chunks WHERE number BETWEEN ? AND ?", *span) != len(chunks):
+            raise Damaged("its records are out of order")
         return chunks
 
     def oldest(self) -> Chunk | None:
         row = self._sql.execute("SELECT number, record FROM chunks ORDER BY number LIMIT 1").fetchone()
+        if row is None and self.totals.readings:
+            raise Damaged("some of its readings cannot be found")
         return row and _chunk(*row)
 
     def marks(self) -> dict[str, str]:
-        return dict(self._sql.execute("SELECT key, value FROM marks"))
+        marks = sound_marks(self._sql)
+        if len(marks) != self._number("SELECT count(*) FROM marks"):
+            raise Damaged("a driver's mark does not match its checksum")
+        return marks
 
     def eras(self) -> list[Era]:
         records = [unseal(record) for (record,) in self._sql.execute("SELECT record FROM eras").fetchall()]
@@ -205,6 +219,15 @@ class SpoolFile:
     def close(self) -> None:
         with suppress(sqlite3.Error):
             self._sql.close()
+
+
+def sound_marks(sql: sqlite3.Connection) -> dict[str, str]:
+    rows = sql.execute("SELECT key, value, checksum FROM marks").fetchall()
+    return {key: value for key, value, checksum in rows if checksum == _checksum(key, value)}
+
+
+def _checksum(key: str, value: str) -> int:
+    return zlib.crc32(ascii((key, value)).encode())
 
 
 def _chunk(number: int, record: bytes) -> Chunk:

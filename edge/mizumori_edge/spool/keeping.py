@@ -145,23 +145,25 @@ class Spool:
 
     def _save(self) -> None:
         with self._surviving():
-            if self._closed:
-                return
-            file, revision = self._file or self._open(), self.clock.revision
-            if self._stored:
-                file.remove(self._stored)
-                self._stored.clear()
-            eras = self.clock.eras() if revision != self._saved_revision else ()
-            if self._held or self._held_marks or self._held_given_up or eras or self._disk_error:
-                file.add(list(self._held), self._held_marks, eras, self.clock(), self._held_given_up)
-                self._held.clear()
-                self._held_marks.clear()
-                self._held_bytes, self._held_given_up, self._saved_revision = 0, 0, revision
-                if file.used_bytes() > self._cap_bytes:
-                    file.give_up_oldest(int(_AFTER_GIVING_UP * self._cap_bytes))
-            if self._disk_error:
-                self._disk_error = ""
-                log.info("The disk can be written again.")
+            if not self._closed:
+                self._write()
+
+    def _write(self) -> None:
+        file, revision = self._file or self._open(), self.clock.revision
+        if self._stored:
+            file.remove(self._stored)
+            self._stored.clear()
+        eras = self.clock.eras() if revision != self._saved_revision else ()
+        if self._held or self._held_marks or self._held_given_up or eras or self._disk_error:
+            file.add(list(self._held), self._held_marks, eras, self.clock(), self._held_given_up)
+            self._held.clear()
+            self._held_marks.clear()
+            self._held_bytes, self._held_given_up, self._saved_revision = 0, 0, revision
+            if file.used_bytes() > self._cap_bytes:
+                file.give_up_oldest(int(_AFTER_GIVING_UP * self._cap_bytes))
+        if self._disk_error:
+            self._disk_error = ""
+            log.info("The disk can be written again.")
 
     @contextmanager
     def _surviving(self) -> Iterator[None]:
@@ -181,7 +183,7 @@ class Spool:
         self._held_marks.update(self._marks)
         self._held_given_up += file.totals.given_up
         self._wrecks.keep_aside(why)
-        self._save()
+        self._write()
         self.arrived.set()
 
     def _note_disk_error(self, error: Exception) -> None:

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from mizumori_edge.clock import Era
-from mizumori_edge.spool.file import LOG_FILE, SPOOL_FILE, SpoolFile
+from mizumori_edge.spool.file import LOG_FILE, SPOOL_FILE, SpoolFile, sound_marks
 from mizumori_edge.spool.records import PAGE_BYTES, Chunk, carve
 
 log = logging.getLogger(__name__)
@@ -123,6 +123,5 @@ def _marks(wreck: Path) -> dict[str, str]:
     """Read without the log, which leaves the files untouched. Older marks only make a driver repeat some work."""
     address = f"{(wreck / SPOOL_FILE).resolve().as_uri()}?immutable=1"
     with suppress(sqlite3.Error, UnicodeDecodeError), closing(sqlite3.connect(address, uri=True)) as sql:
-        rows = sql.execute("SELECT key, value FROM marks").fetchall()
-        return {key: value for key, value in rows if isinstance(key, str) and isinstance(value, str)}
+        return sound_marks(sql)
     return {}

@@ -25,7 +25,7 @@ _EASED = 0.8
 _SPOOL_FILLING, _SPOOL_NEARLY_FULL = 0.5, 0.9
 _LEAST_FREE_BYTES = 100_000_000
 _MOST_CLOCK_OFFSET, _MOST_LOGGER_OFFSET = MINUTE, 10 * MINUTE
-_FAILURES_OF_A_LOGGER = 3
+_LEAST_LOGGER_OUTAGE = 10 * MINUTE
 # What happens at one moment stays on the screen this long.
 _SHOWN_FOR = DAY
 OLD_BACKLOG_S = HOUR // SECOND
@@ -67,7 +67,7 @@ class Examination:
         for name, report in heartbeat.devices.items():
             # A meter that does not answer gives missing readings, and those raise an alert of their own.
             if name in station.devices and station.buses[station.devices[name].bus].transport == "serial":
-                yield from self._logger(name, report)
+                yield from self._logger(name, report, heard)
 
     def refusal(self, entry: Entry) -> Iterator[Finding]:
         if self.now - entry.time < _SHOWN_FOR:
@@ -107,9 +107,11 @@ class Examination:
             ja = f"保存ファイルが破損し、{h.salvaged:,} 件を回収しました。SDカードと電源を確認してください。"
             yield self._finding("spool", "damaged", "medium", en, ja, salvaged=h.salvaged)
 
-    def _logger(self, name: str, report: DeviceReport) -> Iterator[Finding]:
+    def _logger(self, name: str, report: DeviceReport, heard: Heard) -> Iterator[Finding]:
         key = f"device {name}"
-        if report.error and report.errors >= _FAILURES_OF_A_LOGGER:
+        every_ms = self.district.stations[self.station].devices[name].every_ms(self.district)
+        unread_for = heard.heartbeat.uptime_s * SECOND if report.read_at is None else heard.at - report.read_at
+        if report.error and (unread_for > max(2 * every_ms, _LEAST_LOGGER_OUTAGE) or ("device", key) in self.open):
             en, ja = f"logger {name} cannot be read", f"ロガー {name} を読み出せません"
             yield self._finding("device", key, "medium", f"{en}: {report.error[:300]}", f"{ja}：{report.error[:300]}")
         if self._beyond("clock", key, abs(report.clock_offset_ms or 0), _MOST_LOGGER_OFFSET):

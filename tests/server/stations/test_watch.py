@@ -3,7 +3,7 @@ import pytest
 from mizumori.district import load_district
 from mizumori.readings import Reading
 from mizumori.times import DAY, HOUR, MINUTE
-from mizumori.wire.messages import Heartbeat
+from mizumori.wire.messages import DeviceReport, Heartbeat
 from mizumori_server.ingest.heartbeats import HeartbeatLog
 from mizumori_server.ingest.set_aside import Refusal, SetAside
 from mizumori_server.stations import StationWatch, station_statuses
@@ -114,3 +114,18 @@ def test_readings_that_are_set_aside_do_not_go_unnoticed(office):
     assert office.after(MINUTE, backlog=0) == ["set_aside"]
     assert "b.level" in office.alerts[0].text.ja
     assert office.after(DAY, backlog=0) == []
+
+
+def test_a_logger_that_stays_unread_or_drifts_is_named(make_centre, clock):
+    section = """
+    stations:
+      a:
+        buses: {line: {transport: serial, port: /dev/logger}}
+        devices: {soil: {bus: line, profile: simulated-logger, points: {ch1: soil}}}
+    """
+    office = Office(make_centre(DISTRICT + "  soil: {quantity: soil_temperature, unit: degC}", section), clock)
+    unread = {"soil": DeviceReport(error="no prompt", read_at=NOW)}
+    assert office.after(90 * MINUTE, devices=unread) == []
+    assert office.after(HOUR, devices=unread) == ["device"]
+    assert "logger soil cannot be read: no prompt" in office.alerts[0].text.en
+    assert office.after(MINUTE, devices={"soil": DeviceReport(clock_offset_ms=HOUR)}) == ["clock"]
