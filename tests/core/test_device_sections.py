@@ -57,6 +57,7 @@ channels:
         ("address: 2", "address: 2, adjust: {levl: {offset: 1}}", 13, "Did you mean 'level'?"),
         ("logger: {bus: rs232", "logger: {bus: rs485", 14, "is a logger"),
         ("meter: {bus: rs485", "meter: {bus: rs232", 12, "is a Modbus device"),
+        ("ttyUSB0", "ttyUSB0, data_bits: 7", 9, "RTU needs 8 data bits"),
         ("ttyUSB1", "ttyUSB0", 10, "is also bus 'rs485'"),
         ("rtu, port: /dev/ttyUSB0", "rtu", 9, "must name the serial port"),
         ("rtu, port: /dev/ttyUSB0", "tcp", 9, "'host' is missing"),

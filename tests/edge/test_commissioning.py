@@ -7,7 +7,7 @@ import pytest
 from mizumori_sim import modbus as sim
 from mizumori_sim.logger import Logger
 from tests.support.devices import edge, modbus_tk_server, real_registers, serial, tcp, write_station
-from tests.support.loggers import SIMULATED, START_S
+from tests.support.loggers import SIMULATED, START_S, own_logger
 
 METER = {"meter": {"profile": "tuf-2000m", "points": {"flow_rate": "flow"}}}
 
@@ -76,6 +76,15 @@ def test_a_capture_is_replayed_against_a_profile(capsys, tmp_path):
         "ch3=- (missing: no sensor fitted)  ch4=- (missing: no sensor fitted)",
         "Records: 1. Other lines: 1.",
     ]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-8-sig", "utf-16"])
+def test_a_capture_saved_by_another_program_is_replayed(capsys, tmp_path, encoding):
+    profile = own_logger(listen_only=True, record="{time},{t}")["profile"]
+    (tmp_path / "own.yaml").write_text(json.dumps(profile))
+    (tmp_path / "log.txt").write_text("2020/04/01 00:00,1.5", encoding=encoding)
+    ran = edge(capsys, "replay", tmp_path / "log.txt", "--profile", tmp_path / "own.yaml")
+    assert ran.out.startswith("2020-04-01 00:00:00  t=1.5\n")
 
 
 def test_a_capture_cannot_drive_the_terminal(capsys, tmp_path):

@@ -102,6 +102,9 @@ def _modbus_problems(station: "Station", bus_name: str, devices: dict[str, Devic
             yield Problem(place, f"'{holders[address]}' also has address {address} on this bus. Give each its own.")
         elif bus.transport != "tcp" and not 1 <= address <= _LAST_SERIAL_ADDRESS:
             yield Problem(place, f"must be from 1 to {_LAST_SERIAL_ADDRESS} on a serial line, not {address}.")
+    line = line_settings(station, bus_name)
+    if bus.transport == "rtu" and (line.get("data_bits") == 7 or line.get("flow_control") == "xon_xoff"):
+        yield Problem(("buses", bus_name), "RTU needs 8 data bits and no xon_xoff. Change them, or use 'ascii'.")
     for key in () if bus.host else (key for key in LINE_KEYS if key not in bus.given()):
         wanted = {each.definition.line.given().get(key) for each in devices.values()} - {None}
         if len(wanted) > 1:

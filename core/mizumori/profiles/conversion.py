@@ -42,7 +42,7 @@ class Conversion:
     offset: float
 
     def __call__(self, value: float) -> float:
-        result = value * self.scale + self.offset
+        result = float(value) * self.scale + self.offset
         # Twelve digits drop what binary fractions add, as in 3 x 0.1, and are more than any sensor has.
         return result if self.scale == 1 and not self.offset else float(f"{result:.12g}")
 

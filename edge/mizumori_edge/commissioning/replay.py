@@ -1,5 +1,6 @@
 """`mizumori-edge replay`."""
 
+import codecs
 from argparse import Namespace
 from collections.abc import Iterator
 from datetime import UTC
@@ -13,6 +14,7 @@ from mizumori_edge.drivers.logger.lines import LineCutter
 from mizumori_edge.drivers.logger.records import Record, RecordParser, measure
 
 _CHUNK_BYTES = 2**16
+_MARKS = {codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
 def run(arguments: Namespace) -> int:
@@ -37,12 +39,13 @@ def run(arguments: Namespace) -> int:
 
 
 def _lines(path: Path, encoding: str) -> Iterator[str]:
-    cutter = LineCutter(encoding)
     with path.open("rb") as file:
-        chunk = file.read(_CHUNK_BYTES).removeprefix(b"\xef\xbb\xbf")
-        while chunk:
+        start = file.peek(3)
+        # A terminal program or an editor may have saved it in an encoding of its own, which a mark then shows.
+        marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+        cutter, chunks = LineCutter("utf-8" if marked else encoding), iter(lambda: file.read(_CHUNK_BYTES), b"")
+        for chunk in map(str.encode, codecs.iterdecode(chunks, marked, "replace")) if marked else chunks:
             yield from cutter.feed(chunk)
-            chunk = file.read(_CHUNK_BYTES)
     yield from cutter.feed(b"\n")
 
 

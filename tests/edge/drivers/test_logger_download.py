@@ -141,6 +141,16 @@ def test_a_record_damaged_in_the_memory_itself_is_missing_and_blocks_nothing(tmp
     assert (hours(sink.readings), [r.value for r in sink.readings]) == ([0, 1, 2, 3, 4], [0, 0.1, None, 0.3, 0.4])
 
 
+def test_a_damaged_record_is_fetched_again_even_if_the_logger_records_more_often_than_its_point(tmp_path, logger):
+    for minute in (0, 10, 20):
+        logger.record(START_S + 60 * minute, minute)
+    damage = [b"+017.0"]
+    logger.tamper = lambda line: line.replace(b"+010.0", damage.pop()) if b"+010.0" in line and damage else line
+    with downloading(tmp_path, logger) as sink:
+        sink.download()
+    assert [reading.value for reading in sink.readings] == [0, 10, 20]
+
+
 def test_a_series_whose_start_moves_as_the_memory_wraps_is_continued(tmp_path):
     def listing(first):
         return [f"START {stamp(first)}", "EVERY 60 MIN", " ".join(str(value(first + n)) for n in range(6))]

@@ -43,6 +43,8 @@ class Tally:
         self._listing = _Listing()
         self._seen_once: set[int] = set()
         self._approaches: Counter[tuple[int, _Approach]] = Counter()
+        # Records that so far have come only after a damaged line, which may have been a record too.
+        self._after_damage: set[int] = set()
         self._tails: Counter[_Approach] = Counter()
 
     def add(self, parser: RecordParser, lines: Iterable[str]) -> None:
@@ -86,6 +88,10 @@ class Tally:
         if self._cursor is not None and time <= self._cursor:
             return
         listing.newest = max(time, listing.newest or time)
+        if not unread:
+            self._after_damage.discard(time)
+        elif previous is not None and time not in self.believed and hash(record) not in self._seen_once:
+            self._after_damage.add(time)
         if previous is None or unread or not 0 < time - previous <= (parser.interval_ms or self.interval_ms):
             listing.approaches.add((time, approach))
         if parser.counts_places:
@@ -117,7 +123,7 @@ class Tally:
             if last is None:
                 joined = self._logger.oldest_first and (time, (None, 0)) in self._approaches
             else:
-                joined = time - last <= HOLE * self.interval_ms
+                joined = time - last <= HOLE * self.interval_ms and time not in self._after_damage
             # What came before it in both listings must be a record that is kept already, or a wrapped memory's newest.
             before = confirmed.get(time, ())
             if not joined and not any(p is None or p > time or (last is not None and p <= last) for p in before):
