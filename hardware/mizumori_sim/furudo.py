@@ -29,7 +29,7 @@ _DAM_AREA_M2 = 300_000
 # When each fault begins, in seconds from the start of the live run.
 INGRESS_AT_S = -3 * DAY_S
 POND_LEAK_AT_S = -9 * HOUR_S
-HEADER_LEAK_AT_S = 25
+HEADER_LEAK_AT_S = 20
 
 
 @dataclass

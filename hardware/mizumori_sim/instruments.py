@@ -9,7 +9,7 @@ from mizumori_sim.furudo import HOUR_S, Farm, Furudo
 from mizumori_sim.logger import Logger
 from mizumori_sim.modbus import Source, Unit
 
-_PULSES_PER_M3 = 1000
+_PULSES_PER_M3 = 10_000
 _DRIP_SENSOR_HEIGHT_M = 3.3
 _WITH_VANE_METERS = ("fp3", "fp4")
 

@@ -18,6 +18,7 @@ from mizumori.district.stations import Station
 from mizumori.district.store import StoreSettings
 from mizumori.district.tanks import Tank
 from mizumori.district.web import Web
+from mizumori.district.wiring import wiring_problems
 from mizumori.documents import Problem, read_document
 
 
@@ -51,6 +52,7 @@ class District(Hydraulics):
         return {"tanks": self.tanks, "pipes": self.pipes, **self.hydraulic_sections()}
 
     def problems(self, root: "District") -> Iterator[Problem]:
+        yield from wiring_problems(self.stations)
         first_use: dict[str, str] = {}
         for key, section in self.modelled().items():
             for subject in section:

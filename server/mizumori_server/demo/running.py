@@ -15,7 +15,7 @@ from mizumori.text import Language, Text
 from mizumori_server.centre import Centre, open_centre
 from mizumori_server.demo.children import Children
 from mizumori_server.demo.paper import paper_readings
-from mizumori_server.importing import ImportOptions, import_files
+from mizumori_server.importing import Options, import_files
 from mizumori_server.serving.server import Listener, serving
 
 _REPORTED_PAST = 15 * times.DAY
@@ -25,12 +25,12 @@ _READY = Text(
     "All is simulated except the paper's 1993-96 record. Three faults are there to be found:\n"
     "  warm water has seeped into the west main for 3 days;\n"
     "  pond 2 has leaked about 4.5 m³/h for 9 hours;\n"
-    "  the header tank springs a leak about 20 seconds from now.\n",
+    "  the header tank springs a leak about 15 seconds from now.\n",
     "\n{url} を開いてください（Ctrl-C で終了）\n地区ファイルとデータ: {folder}\n\n"
     "1993-96年の論文の記録を除き、すべて模擬データです。3つの異常が含まれています。\n"
     "  西部送水管: 3日前から温かい水が浸入\n"
     "  第2ファームポンド: 9時間前から約4.5 m³/hの漏水\n"
-    "  配水槽: 約20秒後に漏水が始まります\n",
+    "  配水槽: 約15秒後に漏水が始まります\n",
 )
 
 
@@ -49,7 +49,7 @@ def run_demo(
         config.write_text(_district_text(field, language), encoding="utf-8")
         centre = stack.enter_context(open_centre(config, folder))
         centre.store.write(list(paper_readings(centre.district.zone)))
-        import_files(centre, [field / "history.csv"], ImportOptions(), who="demo")
+        import_files(centre, [field / "history.csv"], Options(), who="demo")
         stack.enter_context(serving(centre, config, listener, open_access=True))
         agents = stack.enter_context(Children(folder / "logs"))
         for station in centre.district.stations:
