@@ -11,12 +11,12 @@ import yaml
 from mizumori.district import District
 from mizumori.documents.loading import compose
 from mizumori.errors import UserError
+from mizumori.profiles import find_profile, shipped_profiles
 
 Files = dict[str, bytes]
 
 _HEADING = "# Written by 'mizumori provision'. Change the district file that it was given, and run it again.\n"
 _PLACEHOLDER = re.compile(r"\$\{(file:)?([^}]+)\}")
-_KEYS_OF_FILES = ("profile", "ca_file")
 # They are the server's business, and may name points of other stations.
 _JUDGING = ("checks", "limits")
 
@@ -63,8 +63,10 @@ class Source:
             return {name: self._carry(item, files, name) for name, item in value.items()}
         if isinstance(value, list):
             return [self._carry(item, files, key) for item in value]
-        if value and key in _KEYS_OF_FILES and (self._folder / value).is_file():
+        if value and key == "ca_file":
             return self._copy(value, files)
+        if value and key == "profile" and Path(value).name not in shipped_profiles():
+            return self._copy(str(find_profile(self._folder / value)), files)
         if value and key in ("url", "password"):
             return _PLACEHOLDER.sub(lambda found: self._carry_secret(found, files), value)
         return value

@@ -1,10 +1,12 @@
 import dataclasses
+import shutil
 import signal
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from mizumori.district import load_district
+from mizumori.profiles import shipped_profiles
 from mizumori.wire.topics import SERVER_USERNAME, Topics, escape
 from mizumori_server.operations import provisioning
 from mizumori_server.operations.certificates import KeyPair
@@ -80,6 +82,19 @@ def test_a_bundle_holds_its_own_station_and_no_other_secret(provision, deploy):
     assert [secret for secret in others if secret in b"".join(mine.values())] == [mine["password"]]
     for private in (deploy, deploy / "authority/ca.key", deploy / "stations/no/password"):
         assert private.stat().st_mode & 0o077 == 0
+
+
+def test_a_profile_of_the_users_own_travels_with_the_station_that_needs_it(provision, deploy, tmp_path):
+    own = shutil.copy(shipped_profiles()["qdy30a"], tmp_path / "own/gauge.yaml")
+    station = """  added:
+    buses: {line: {transport: tcp, host: 127.0.0.1}}
+    devices: {gauge: {bus: line, profile: gauge, points: {level: c}}}
+"""
+    assert provision("--host", "centre.example.org", text=DISTRICT + station).code == 0
+    own.unlink()
+    assert "level" in bundles(deploy)["added"].stations["added"].devices["gauge"].definition.channels
+    assert "added" in load_district(deploy / "server/district.yaml").stations
+    assert not (deploy / "stations/no/files").exists()
 
 
 def test_two_installations_share_no_secret(provision, deploy):
