@@ -1,0 +1,55 @@
+"""`mizumori export`."""
+
+import sys
+from collections.abc import Iterable
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mizumori.errors import UserError, suggest
+from mizumori.times import EARLIEST, LATEST, midnight
+from mizumori_server.commands.options import DEFAULT_DATA, Config, Data, FromDate, ToDate
+
+
+def command(
+    config: Config,
+    points: Annotated[list[str] | None, typer.Option("--point", metavar="ID", help="Only this point.")] = None,
+    first: FromDate = None,
+    last: ToDate = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write a file that Excel opens as UTF-8.")
+    ] = None,
+    data: Data = DEFAULT_DATA,
+) -> None:
+    """Print readings as CSV: time, point, value, quality, reason and unit."""
+    from mizumori_server import importing
+    from mizumori_server.centre import open_centre
+
+    if first and last and first > last:
+        raise UserError(f"--from {first} is after --to {last}. Swap them.")
+    with open_centre(config, data, create=False) as centre:
+        importing.recover(centre)
+        district = centre.district
+        # A point that has been taken out of the district file still has its history.
+        known = list(dict.fromkeys([*district.points, *sorted(centre.store.spans())]))
+        for point in points or ():
+            if point not in known:
+                raise UserError(f"--point {point}: {config} has no such point. {suggest(point, known)}")
+        # As in reports, a reading at midnight closes the day before.
+        start = midnight(first, district.zone) + 1 if first else EARLIEST
+        end = midnight(last + timedelta(days=1), district.zone) + 1 if last else LATEST
+        lines = importing.export_csv(centre, list(dict.fromkeys(points or known)), start, end)
+        if output is None:
+            write_csv(lines)
+            return
+        with output.open("w", encoding="utf-8-sig", newline="") as file:
+            file.writelines(lines)
+
+
+def write_csv(lines: Iterable[str]) -> None:
+    """In UTF-8, whatever the terminal's encoding."""
+    sys.stdout.flush()
+    sys.stdout.buffer.writelines(text.encode() for text in lines)
+    sys.stdout.buffer.flush()

@@ -1,0 +1,72 @@
+"""Readings as CSV, a piece at a time, in the form that `import` reads back exactly."""
+
+import re
+from collections.abc import Iterator, Sequence
+from datetime import timedelta, tzinfo
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mizumori.readings import QUALITIES
+from mizumori.times import DAY, EARLIEST, LATEST, SECOND, iso, milliseconds, to_datetime
+from mizumori_server.importing.storing.journal import Journal
+from mizumori_server.series import Series
+from mizumori_server.spreadsheet_text import csv_text
+
+if TYPE_CHECKING:
+    from mizumori_server.centre import Centre
+
+_LINES = 10_000
+# A spreadsheet set up for another country splits at a semicolon or a tab, and could find a formula behind it.
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
+
+
+def export_csv(centre: "Centre", points: Sequence[str], start: int = EARLIEST, end: int = LATEST) -> Iterator[str]:
+    """Each point's readings from `start` up to but not including `end`, with the quality that the product sees."""
+    yield "time,point,value,quality,reason,unit\n"
+    district = centre.district
+    for point in points:
+        name, unit = _field(point), _field(district.points[point].unit) if point in district.points else ""
+        for series in centre.archive.scan(point, start, end):
+            for first in range(0, len(series), _LINES):
+                piece = series[first : first + _LINES]
+                lines = zip(_times(piece.times, district.zone), _readings(piece), strict=True)
+                yield "".join([f"{time},{name},{reading},{unit}\n" for time, reading in lines])
+
+
+def replaced_csv(centre: "Centre", import_id: int) -> Iterator[str]:
+    """Every reading that an import replaced, as it was, beside the value that took its place."""
+    yield "time,point,value,quality,reason,new_value,new_quality,new_reason\n"
+    for piece in Journal(centre.state).pieces(import_id):
+        new = piece.written[np.isin(piece.written.times, piece.replaced.times)]
+        lines = zip(_times(new.times, centre.district.zone), _readings(piece.replaced), _readings(new), strict=True)
+        yield "".join([f"{time},{_field(piece.point)},{before},{after}\n" for time, before, after in lines])
+
+
+@lru_cache(maxsize=1024)
+def _field(text: str) -> str:
+    guarded = csv_text(text)
+    return '"{}"'.format(guarded.replace('"', '""')) if _NEEDS_QUOTES.search(guarded) else guarded
+
+
+def _readings(series: Series) -> list[str]:
+    return [
+        f"{value if value == value else ''},{QUALITIES[code]},{reason and _field(reason)}"
+        for _, value, code, reason in series.rows()
+    ]
+
+
+def _times(times: NDArray[np.int64], zone: tzinfo) -> list[str]:
+    """`iso` for many rising times. It is slow, so it is used only on days when the offset changes."""
+    texts: list[str] = []
+    for day in np.split(times, np.flatnonzero(np.diff(times // DAY)) + 1):
+        offsets = {to_datetime(ms, zone).utcoffset() or timedelta() for ms in (*day[:1], *day[-1:])}
+        if len(offsets) != 1 or len(day) < 4 or (day % SECOND).any():
+            texts += [iso(ms, zone) for ms in day.tolist()]
+        else:
+            local = (day + milliseconds(offsets.pop())).astype("datetime64[ms]")
+            suffix = iso(day[0], zone)[len("2024-05-01T00:00:00") :]
+            texts += [text + suffix for text in np.datetime_as_string(local, "s").tolist()]
+    return texts

@@ -1,0 +1,261 @@
+"""Reading files from first row to last, before anything is stored."""
+
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mizumori.district import District
+from mizumori.district.imports import Options
+from mizumori.errors import UserError, suggest
+from mizumori.text import Text
+from mizumori_server.importing.errors import Ambiguous, NoReadings, Refused, Where, listed
+from mizumori_server.importing.sheets import open_sheets, require_importable
+from mizumori_server.importing.staging import Records, Staging, one_for_each_time
+from mizumori_server.importing.summary import LOSSES, Skip, Summary, TableReport
+from mizumori_server.importing.tables.columns import Column
+from mizumori_server.importing.tables.mapping import no_such_column
+from mizumori_server.importing.tables.table import Table, open_table
+from mizumori_server.importing.verdicts import Verdicts
+from mizumori_server.importing.wording import remarks
+from mizumori_server.series import Series
+
+Progress = Callable[[float], None]
+
+_PREVIEW_ROWS = 500
+# More rivals than this, and than this share of a table's readings, are not corrections but another station's rows.
+_FEW_CONFLICTS, _CONFLICT_SHARE = 10, 0.2
+
+
+class Source(NamedTuple):
+    """A file to read, under the name that messages give it. Rows up to `after_row` have been imported before."""
+
+    path: Path
+    name: str
+    after_row: int = 0
+
+
+@dataclass
+class Staged:
+    staging: Staging
+    verdicts: Verdicts = field(default_factory=Verdicts)
+    summary: Summary = field(default_factory=lambda: Summary([]))
+
+    def pieces(self) -> Iterator[tuple[str, Series, Records]]:
+        """The readings to store, as a series and as the records that say where each came from."""
+        for point, piece in self.staging.pieces():
+            kept = one_for_each_time(piece)[0]
+            qualities, reasons = self.verdicts.qualities(kept["verdict"]), self.verdicts.reasons(kept["verdict"])
+            yield point, Series.of(kept["time"].copy(), kept["value"], qualities, reasons), kept
+
+    def skip(self, why: Skip, records: Records) -> None:
+        for table in np.unique(records["table"]).tolist():
+            self.summary.tables[table].skip(why, records["row"][records["table"] == table].tolist())
+
+
+def sources_of(paths: Sequence[Path], names: Sequence[str] | None = None) -> list[Source]:
+    # A name in another encoding than the system's cannot be stored or printed as it is.
+    shown = [name.encode(errors="replace").decode() for name in names or map(str, paths)]
+    return [Source(path, name) for path, name in zip(paths, shown, strict=True)]
+
+
+@contextmanager
+def _tables(source: Source, district: District, options: Options, notes: list[Text]) -> Iterator[list[Table]]:
+    """A workbook's sheets without a table are passed over, with a note."""
+    with open_sheets(source.path, Where(source.name), options) as sheets:
+        tables, failures = [], []
+        for ways in sheets:
+            try:
+                tables.append(open_table(ways, district, options))
+            except NoReadings as failure:
+                failures.append(failure)
+                notes.append(
+                    ways[0].where.says(
+                        "passed over: it has no table of readings.", "測定値の表がないため読みませんでした。"
+                    )
+                )
+        if not tables:
+            raise (
+                failures[0]
+                if failures
+                else NoReadings(Where(source.name), "there is no sheet.", "シートがありません。")
+            )
+        yield tables
+
+
+def _require_points(district: District, options: Options) -> None:
+    for column, point in options.map.items():
+        if point not in district.points:
+            raise UserError(
+                Text(
+                    f"--map {column}={point}: the district file has no such point. {suggest(point, district.points)}",
+                    f"--map {column}={point}: 測点「{point}」は地区ファイルにありません。",
+                )
+            )
+
+
+def preview(
+    district: District, paths: Sequence[Path], options: Options, names: Sequence[str] | None = None
+) -> list[TableReport]:
+    """How the first rows of each table would be read. It lists every column, whether or not it goes to a point."""
+    _require_points(district, options)
+    reports = []
+    for source in sources_of(paths, names):
+        with _tables(source, district, options, []) as tables:
+            for table in tables:
+                for _ in table.read(Verdicts(), most_rows=_PREVIEW_ROWS):
+                    pass
+                reports.append(table.report)
+    return reports
+
+
+@contextmanager
+def staged(
+    district: District,
+    sources: Sequence[Source],
+    options: Options,
+    progress: Progress = lambda _: None,
+    *,
+    scratch: Path | None = None,
+    every_option_must_apply: bool = True,
+) -> Iterator[Staged]:
+    """Raises for anything that makes the files unfit to store."""
+    _require_points(district, options)
+    for source in sources:
+        require_importable(source.path, Where(source.name))
+    with tempfile.TemporaryFile(dir=scratch) as file:
+        result = Staged(Staging(file))
+        used: set[tuple[str, str]] = set()
+        columns: list[Column] = []
+        barren: list[Refused] = []
+        for number, source in enumerate(sources):
+            with _tables(source, district, options, result.summary.notes) as tables:
+                before = result.staging.count
+                _stage(result, source, tables, options, lambda done, n=number: progress((n + done) / len(sources)))
+                used.update(*(table.mapping.used for table in tables))
+                columns += [column for table in tables for column in table.columns]
+                if result.staging.count == before and not source.after_row:
+                    barren.append(_why_barren(tables[0], district))
+        keys = {"map": options.map, "unit": options.unit, "flag_column": options.flag_column}
+        given = [(option, key) for option, each in keys.items() for key in each]
+        for option, key in [*given, *([("point_column", options.point_column)] if options.point_column else [])]:
+            if (option, key) not in used and every_option_must_apply:
+                raise no_such_column(Where(", ".join(source.name for source in sources[:3])), option, key, columns)
+        if barren:
+            raise barren[0]
+        _report_rivals(result)
+        if options.strict:
+            _require_no_loss(result.summary)
+        yield result
+
+
+def _stage(result: Staged, source: Source, tables: list[Table], options: Options, progress: Progress) -> None:
+    spans: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
+    for number, table in enumerate(tables):
+        result.summary.tables.append(table.report)
+        if not table.mapping.feeds and not table.mapping.long:
+            continue
+        sheet = table.report.sheet or ""
+        for point, records in table.read(result.verdicts, after_row=source.after_row):
+            if len(records):
+                records["table"] = len(result.summary.tables) - 1
+                result.staging.add(point, records)
+                ends = int(records["time"].min()), int(records["time"].max()), *spans[point].get(sheet, ())
+                spans[point][sheet] = min(ends), max(ends)
+            progress((number + table.sheet.done) / len(tables))
+    # A sheet for each month is one record, but sheets that cover the same time are different places.
+    for point, by_sheet in {}.items() if options.sheet else spans.items():
+        for (earlier, a), (later, b) in pairwise(sorted(by_sheet.items(), key=lambda each: each[1])):
+            if b[0] < a[1] or a == b:
+                raise Ambiguous(
+                    Where(source.name),
+                    f"the sheets '{earlier}' and '{later}' both give '{point}' for the same time. Choose with --sheet.",
+                    f"シート「{earlier}」と「{later}」に同じ期間の「{point}」があります。--sheet で選んでください。",
+                    "sheet",
+                    list(by_sheet),
+                )
+
+
+def _why_barren(table: Table, district: District) -> Refused:
+    report = table.report
+    if any(column.point for column in report.columns) or not report.columns:
+        return NoReadings(
+            report.where,
+            "there are no readings in it. Check the file.",
+            "測定値がありません。ファイルを確認してください。",
+        )
+    names = [column.name for column in report.columns]
+    example = (
+        f"--map '{names[-1] if len(names[-1]) < 30 else report.columns[-1].key}={next(iter(district.points), 'POINT')}'"
+    )
+    return Ambiguous(
+        report.where,
+        f"no column is named after a point. The columns (read as {report.form}) are {listed(names, 30)}. Say which "
+        f"goes where, as in {example}.",
+        f"測点と同じ名前の列がありません。列は {listed(names, 30)} です。{example} のように測点を割り当ててください。",
+        "map",
+        names,
+    )
+
+
+def _report_rivals(result: Staged) -> None:
+    """Rows that give one point for one time."""
+    tables = result.summary.tables
+    readings, conflicts = np.zeros(len(tables), int), np.zeros(len(tables), int)
+    for _, piece in result.staging.pieces():
+        _, losers, winners = one_for_each_time(piece)
+        same = (losers["value"] == winners["value"]) | (np.isnan(losers["value"]) & np.isnan(winners["value"]))
+        result.skip("repeat", losers[same])
+        result.skip("conflict", losers[~same])
+        readings += np.bincount(piece["table"], minlength=len(tables))
+        within = ~same & (losers["table"] == winners["table"]) & ~np.isnan(losers["value"])
+        conflicts += np.bincount(losers["table"][within], minlength=len(tables))
+    for table, count, total in zip(tables, conflicts, readings, strict=True):
+        if count > max(_FEW_CONFLICTS, _CONFLICT_SHARE * total):
+            raise Ambiguous(
+                table.where.at(next(each.rows[0][0] for each in table.skipped if each.why == "conflict")),
+                f"{count:,} readings have the same time as another with a different value. If the rows are of several "
+                "places, name the column that says which with --point-column; if part of the time was not read, "
+                "name its columns with --time-column.",
+                f"同じ時刻で値の異なる測定値が {count:,} 件あります。複数の地点の行が混ざっているなら地点の列を "
+                "--point-column で、時刻の一部を読めていないなら日時の列を --time-column で指定してください。",
+                "point_column",
+                [column.name for column in table.columns],
+            )
+
+
+def _require_no_loss(summary: Summary) -> None:
+    for table in summary.tables:
+        for skipped in table.skipped:
+            if skipped.why in LOSSES:
+                raise Refused(
+                    table.where.at(skipped.rows[0][0]),
+                    f"{skipped.reason.en}. Correct it, or leave out --strict to skip such rows.",
+                    f"{skipped.reason.ja}。修正するか、--strict を外して読み飛ばしてください。",
+                )
+
+
+def _to_standard_error(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+def read_files(
+    district: District, paths: Sequence[Path], options: Options, tell: Callable[[str], None] = _to_standard_error
+) -> dict[str, Series]:
+    """Each point's readings, storing nothing. `tell` hears what was assumed, ignored or skipped."""
+    pieces: dict[str, list[Series]] = defaultdict(list)
+    with staged(district, sources_of(paths), options) as result:
+        for point, series, _ in result.pieces():
+            pieces[point].append(series)
+    for line in [f"{table.where.text}: {remark}" for table in result.summary.tables for remark in remarks(table)]:
+        tell(line)
+    for note in result.summary.notes:
+        tell(str(note))
+    return {point: Series.joined(parts) for point, parts in pieces.items()}

@@ -1,0 +1,39 @@
+"""A grid of text, whatever kind of file it came from, and the limits on its size."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from datetime import date
+
+from mizumori_server.importing.errors import Refused, Where
+
+MB = 1_000_000
+MOST_FILE_BYTES = 2000 * MB
+MOST_COLUMNS = 5000
+
+# The row's number as an editor or a spreadsheet shows it, and its cells.
+Row = tuple[int, list[str]]
+
+
+class Sheet(ABC):
+    where: Where
+    # How it is being read, such as "cp932, comma".
+    form: str
+    # None in a workbook, whose cells cannot slip into the wrong column.
+    separator: str | None = None
+    # Day 0 of spreadsheet serial dates.
+    epoch = date(1899, 12, 30)
+    # How far the latest `rows` has come, from 0 to 1.
+    done = 0.0
+    # The number of the last row, once it has been read, if it has no line end and so may have been cut off.
+    unfinished_row: int | None = None
+
+    @abstractmethod
+    def rows(self) -> Generator[Row, None, None]:
+        """From the top, each time it is called."""
+
+    def too_wide(self, row: int) -> Refused:
+        return Refused(
+            self.where.at(row),
+            f"there are more than {MOST_COLUMNS:,} columns, which is the limit. Split the file.",
+            f"列の数が上限（{MOST_COLUMNS:,}列）を超えています。ファイルを分けてください。",
+        )

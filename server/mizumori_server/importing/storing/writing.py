@@ -1,0 +1,162 @@
+"""Storing files' readings, all or none."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mizumori.district.imports import Options
+from mizumori.readings import MISSING, QUALITIES
+from mizumori.text import Text
+from mizumori.times import DAY, iso
+from mizumori_server.importing.errors import Ambiguous
+from mizumori_server.importing.reading import Progress, Source, Staged, sources_of, staged
+from mizumori_server.importing.staging import Records
+from mizumori_server.importing.storing.comparing import agrees, at_times, span
+from mizumori_server.importing.storing.journal import Journal, sole_importer
+from mizumori_server.importing.storing.undoing import LOCK_WAIT_S, take_back, take_back_unfinished
+from mizumori_server.importing.summary import MOST_REPLACEMENTS, PointReport, Replacement, Summary
+from mizumori_server.series import Series
+from mizumori_server.store.interface import StoreError
+
+if TYPE_CHECKING:
+    from mizumori_server.centre import Centre
+
+_READING_SHARE = 0.4
+
+
+def import_files(
+    centre: "Centre",
+    paths: Sequence[Path],
+    options: Options,
+    who: str,
+    progress: Progress = lambda _: None,
+    *,
+    names: Sequence[str] | None = None,
+    dry_run: bool = False,
+) -> Summary:
+    """`names` are what messages and the record call the files. A dry run only says what would be stored."""
+    return import_sources(centre, sources_of(paths, names), options, who, progress, dry_run=dry_run)
+
+
+def import_sources(
+    centre: "Centre",
+    sources: Sequence[Source],
+    options: Options,
+    who: str,
+    progress: Progress = lambda _: None,
+    *,
+    dry_run: bool = False,
+    every_option_must_apply: bool = True,
+) -> Summary:
+    journal = Journal(centre.state)
+    with staged(
+        centre.district,
+        sources,
+        options,
+        lambda done: progress(done * _READING_SHARE),
+        scratch=centre.folder,
+        every_option_must_apply=every_option_must_apply,
+    ) as result:
+        summary = result.summary
+        if options.timezone is None:
+            _require_known_clock(summary)
+        with nullcontext() if dry_run else sole_importer(centre.folder, LOCK_WAIT_S):
+            if not dry_run:
+                take_back_unfinished(centre.store, journal)
+            try:
+                done = 0
+                for point, series, records in result.pieces():
+                    written, replaced = _changes(centre, result, point, series, records)
+                    if len(written) and not dry_run:
+                        summary.id = summary.id or journal.begin(centre.clock(), who, summary)
+                        journal.add(summary.id, point, written, replaced)
+                        centre.store.write_series(point, written)
+                    done += len(series)
+                    progress(_READING_SHARE + (1 - _READING_SHARE) * done / result.staging.count)
+                _note_future(centre, summary)
+                if summary.id:
+                    journal.finish(summary)
+            except BaseException:
+                if summary.id:
+                    _abandon(centre, journal, summary.id)
+                raise
+    progress(1.0)
+    return summary
+
+
+def _abandon(centre: "Centre", journal: Journal, import_id: int) -> None:
+    try:
+        take_back(centre.store, journal, import_id)
+    except StoreError as error:
+        raise StoreError(
+            Text(
+                f"{error} The import failed. What it had written will be taken back once the store answers.",
+                f"{error} 取り込みは失敗しました。書き込み済みの分は、保存先が復旧すると取り消されます。",
+            )
+        ) from error
+
+
+def _require_known_clock(summary: Summary) -> None:
+    """A time that the clocks jumped over shows a logger that keeps no summer time, and so is often an hour off."""
+    for table in summary.tables:
+        for skipped in table.skipped:
+            if skipped.why == "clock_change":
+                raise Ambiguous(
+                    table.where.at(skipped.rows[0][0]),
+                    "the clocks went forward past this time, so the file may keep no summer time. Give its offset or "
+                    "its zone with --timezone, as in --timezone=-07:00.",
+                    "夏時間への切り替えで存在しない時刻です。ファイルの時差かタイムゾーンを --timezone=-07:00 のように"
+                    "指定してください。",
+                    "timezone",
+                )
+
+
+def _changes(centre: "Centre", result: Staged, point: str, series: Series, records: Records) -> tuple[Series, Series]:
+    """The readings that must be written, and those that they replace. The summary is told of both."""
+    stored = at_times(centre.store.scan(point, *span(series)), series.times)
+    known, same = np.isin(series.times, stored.times), agrees(series, stored)
+    if (known & ~same).any():
+        # An export shows readings under the sensor checks' flags, and must not write those flags into the raw record.
+        same |= agrees(series, at_times(centre.archive.scan(point, *span(stored)), series.times))
+    kept = (series.qualities == MISSING) & ~same & np.isin(series.times, stored.times[stored.qualities != MISSING])
+    result.skip("kept", records[kept])
+    replacing = known & ~same & ~kept
+    replaced = stored[np.isin(stored.times, series.times[replacing])]
+    _count(result.summary, point, series, ~known, replacing)
+    room = MOST_REPLACEMENTS - len(result.summary.replacements)
+    examples = replaced[:room].readings(point), series[replacing][:room].readings(point), records[replacing][:room]
+    for old, new, record in zip(*examples, strict=True):
+        file, row = result.summary.tables[record["table"]].file, int(record["row"])
+        result.summary.replacements.append(
+            Replacement(point, new.time, old.value, old.quality, new.value, new.quality, file, row)
+        )
+    return series[~known | replacing], replaced
+
+
+def _count(
+    summary: Summary, point: str, series: Series, added: NDArray[np.bool_], replacing: NDArray[np.bool_]
+) -> None:
+    counts = summary.points.setdefault(point, PointReport(int(series.times[0]), 0))
+    counts.last = int(series.times[-1])
+    counts.added += int(added.sum())
+    counts.replaced += int(replacing.sum())
+    counts.unchanged += int((~added & ~replacing).sum())
+    for quality, count in zip(QUALITIES, np.bincount(series.qualities).tolist(), strict=False):
+        if count:
+            counts.qualities[quality] = counts.qualities.get(quality, 0) + count
+
+
+def _note_future(centre: "Centre", summary: Summary) -> None:
+    last = max((counts.last for counts in summary.points.values()), default=0)
+    if last > centre.clock() + DAY:
+        when = iso(last, centre.district.zone)
+        summary.notes.append(
+            Text(
+                f"Some readings are dated in the future, up to {when}. Check the logger's clock and --date-order.",
+                f"未来の日時（{when} まで）の測定値があります。ロガーの時計と --date-order を確認してください。",
+            )
+        )

@@ -1,0 +1,236 @@
+"""Where in a sheet the table begins, below whatever titles and notes stand above it."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import islice, takewhile
+
+from mizumori.district.imports import Options
+from mizumori_server.importing.cells import folded, plain
+from mizumori_server.importing.errors import Ambiguous, NoReadings, Refused, listed, shown
+from mizumori_server.importing.sheets import Row, Sheet
+from mizumori_server.importing.stamps.roles import (
+    Role,
+    Sample,
+    SeveralTimes,
+    find_roles,
+    is_timed,
+    is_whole_date,
+    kind_of,
+    names_time,
+)
+from mizumori_server.importing.stamps.slots import Slot, find_slots
+
+_HEAD_ROWS = 600
+_HEAD_CELLS = 200_000
+_SAMPLE_ROWS = 200
+_MOST_TRIED = 30
+_MOST_ROWS_OF_HEADER = 12
+
+
+@dataclass
+class Header:
+    """`names` is the row that names the time, `above` and `below` the header's other rows; `body` begins the data."""
+
+    names: list[str]
+    above: list[list[str]]
+    below: list[list[str]]
+    titles: list[str]
+    roles: dict[Role, Sample]
+    slots: dict[int, Slot]
+    body: list[Row]
+
+    @property
+    def rows(self) -> list[list[str]]:
+        return [*self.above, self.names, *self.below]
+
+
+def cell_at(cells: list[str], index: int) -> str:
+    return cells[index] if index < len(cells) else ""
+
+
+def filled(cells: list[str]) -> list[str]:
+    return [text for cell in cells if (text := plain(cell))]
+
+
+def find_header(sheet: Sheet, options: Options) -> Header:
+    """The header is a row that names the time, or failing that any row of words, with rows of times below it."""
+    head = _head(sheet)
+    wordy = [at for at, (_, cells) in enumerate(head) if _may_be_header(cells)]
+    slotted = [at for at in wordy if find_slots(head[at][1])]
+    named = [at for at in wordy if _names_time(head[at][1], options)]
+    unnamed = [at for at in wordy if "number" not in map(kind_of, head[at][1])]
+    for candidates in (slotted, named, [-1, *unnamed]):
+        tables = [table for at in candidates[:_MOST_TRIED] if (table := _table_below(sheet, head, at, options))]
+        if tables:
+            return _likeliest(tables, options)
+    if options.time_column:
+        raise NoReadings(
+            sheet.where,
+            f"no readable time was found under {listed(options.time_column)}. Check --time-column.",
+            f"{listed(options.time_column)} の列に日時が見つかりません。--time-column を確認してください。",
+        )
+    if named and named[-1] == len(head) - 1:
+        raise NoReadings(
+            sheet.where.at(head[-1][0]),
+            "there are no rows below the header. Export the file again.",
+            "見出しの下にデータの行がありません。書き出し直してください。",
+        )
+    number, cells = head[min(named[0] + 1 if named else 1, len(head) - 1)] if head else (1, [])
+    example = shown(" | ".join(cells))
+    raise NoReadings(
+        sheet.where.at(number),
+        f"no column of dates or times was found (read as {sheet.form}: '{example}'). Write times like "
+        "2024-05-01 09:00, or name the column with --time-column and the separator with --separator.",
+        f"日時の列が見つかりません（{sheet.form} として読むと「{example}」）。日時を 2024-05-01 09:00 のように書くか、"
+        "--time-column で列を、--separator で区切り文字を指定してください。",
+    )
+
+
+def _head(sheet: Sheet) -> list[Row]:
+    head: list[Row] = []
+    count = 0
+    with closing(sheet.rows()) as rows:
+        for row in islice((row for row in rows if any(cell.strip() for cell in row[1])), _HEAD_ROWS):
+            head.append(row)
+            if (count := count + len(row[1])) > _HEAD_CELLS:
+                break
+    return head
+
+
+def _may_be_header(cells: list[str]) -> bool:
+    if not any(cell.strip() for cell in cells[1:]):
+        return False
+    if any(kind_of(cell) == "date" and is_whole_date(cell) for cell in cells):
+        return False
+    return not any(kind_of(cell) == "clock" for cell in cells) or bool(find_slots(cells)) or names_time(cells[0])
+
+
+def _names_time(cells: list[str], options: Options) -> bool:
+    if options.time_column:
+        return _chosen_columns(cells, options) is not None and kind_of(cells[0]) != "number"
+    return any(names_time(cell) for cell in cells if kind_of(cell) == "text")
+
+
+def is_header(cells: list[str], options: Options) -> bool:
+    return _may_be_header(cells) and (_names_time(cells, options) or bool(find_slots(cells)))
+
+
+def _chosen_columns(names: list[str], options: Options) -> list[int] | None:
+    chosen = []
+    for wanted in map(folded, options.time_column):
+        exact = [index for index, name in enumerate(names) if wanted in (folded(name), f"#{index + 1}")]
+        partly = [index for index, name in enumerate(names) if wanted in folded(name)]
+        if not exact and len(partly) != 1:
+            return None
+        chosen.append((exact or partly)[0])
+    return chosen
+
+
+def _is_note(cells: list[str]) -> bool:
+    return cells[0].lstrip().startswith(("#", "```")) or not any(cell.strip() for cell in cells[1:])
+
+
+def _table_below(sheet: Sheet, head: list[Row], at: int, options: Options) -> Header | None:
+    """The table whose header is `head[at]`, or that has none if `at` is -1."""
+    rest = head[at + 1 :]
+    sample = [cells for _, cells in rest[:_SAMPLE_ROWS] if not _is_note(cells) or kind_of(cells[0]) == "date"]
+    if not sample:
+        return None
+    names = [plain(cell) for cell in head[at][1]] if at >= 0 else [""] * max(map(len, sample))
+    names[0] = names[0].lstrip("# ") or names[0]
+    if sheet.separator == " " and at >= 0:
+        names = _aligned(names, sample[len(sample) // 2])
+    slots = find_slots(names)
+    roles = _roles(sheet, names, sample, slots, options)
+    if not roles.keys() - {"zone", "half_day", "era", "second", "minute"}:
+        return None
+    first = next((i for i, (_, cells) in enumerate(rest) if is_timed(cells, roles) and len(filled(cells)) > 1), None)
+    if first is None or (at >= 0 and first > _MOST_ROWS_OF_HEADER):
+        return None
+    # A date on a line of its own, or a first row without values, is already part of the table.
+    while first and _begins_table(rest[first - 1][1], roles):
+        first -= 1
+    before = [cells for _, cells in rest[:first]]
+    below = [[plain(cell) for cell in cells] for cells in before if at >= 0 and _continues_header(cells, roles)]
+    above = list(_rows_above(head, at, names, roles))[::-1]
+    titles = [cells for _, cells in head[: max(at - len(above), 0)]] + [
+        cells for cells in before if at < 0 or _is_note(cells)
+    ]
+    # A row with a mistyped time is not more of the header: it is left in the body, to be reported.
+    first = next((i for i in range(first) if at >= 0 and _is_mistyped(before[i], roles)), first)
+    return Header(names, above, below, [" ".join(filled(cells)) for cells in titles], roles, slots, rest[first:])
+
+
+def _begins_table(cells: list[str], roles: dict[Role, Sample]) -> bool:
+    return "date" in roles and len(filled(cells)) == 1 and is_whole_date(cell_at(cells, roles["date"].index))
+
+
+def _is_mistyped(cells: list[str], roles: dict[Role, Sample]) -> bool:
+    times = "".join(cell_at(cells, column.index) for column in roles.values())
+    return not _is_note(cells) and "number" in map(kind_of, cells) and not names_time(times)
+
+
+def _continues_header(cells: list[str], roles: dict[Role, Sample]) -> bool:
+    return not _is_note(cells) and not _is_mistyped(cells, roles)
+
+
+def _aligned(names: list[str], cells: list[str]) -> list[str]:
+    """Split at spaces, a date and its time are two cells under one name."""
+    kinds = [kind_of(cell) for cell in cells]
+    if len(cells) == len(names) + 1 and "clock" in kinds:
+        return [*names[: kinds.index("clock")], "time", *names[kinds.index("clock") :]]
+    return names
+
+
+def _roles(
+    sheet: Sheet, names: list[str], sample: list[list[str]], slots: dict[int, Slot], options: Options
+) -> dict[Role, Sample]:
+    indexes = range(min(slots) if slots else len(names))
+    chosen = _chosen_columns(names, options) if options.time_column else list(indexes)
+    columns = [Sample.of(index, names[index], [cell_at(cells, index) for cells in sample]) for index in chosen or ()]
+    try:
+        return find_roles(columns, chosen=bool(options.time_column))
+    except SeveralTimes as several:
+        rivals = [column.header or f"#{column.index + 1}" for column in several.columns]
+        raise Ambiguous(
+            sheet.where,
+            f"the columns {listed(rivals)} all hold times. Name the readings' own with --time-column.",
+            f"日時の列が複数あります（{listed(rivals)}）。どれを使うか --time-column で指定してください。",
+            "time_column",
+            rivals,
+        ) from None
+
+
+def _rows_above(head: list[Row], at: int, names: list[str], roles: dict[Role, Sample]) -> Iterator[list[str]]:
+    """Rows of stations or groups stand directly on the header, and fill its width or leave the time's column empty."""
+    first_time = min(column.index for column in roles.values())
+    for step in range(1, min(at, 3) + 1):
+        number, cells = head[at - step]
+        spans_table = not cell_at(cells, first_time).strip() or len(filled(cells)) == len(filled(names)) > 2
+        if number != head[at][0] - step or _is_note(cells) or not spans_table or cells[0] == "TOA5":
+            return
+        yield [plain(cell) for cell in cells]
+
+
+def _likeliest(tables: list[Header], options: Options) -> Header:
+    """Details above the table can look like a table of one row, or like another header for the same rows."""
+
+    def has_rows(table: Header) -> bool:
+        times = {column.index for column in table.roles.values()}
+        own = takewhile(lambda row: not is_header(row[1], options), table.body[:_SAMPLE_ROWS])
+        rows = [cells for _, cells in own if is_timed(cells, table.roles)]
+        return len(rows) > 1 and any(kind_of(c) == "number" for r in rows for i, c in enumerate(r) if i not in times)
+
+    best = next(filter(has_rows, tables), tables[-1])
+    best = next(table for table in tables if table.names == best.names)
+    same_rows = [table for table in tables if table.body[0][0] == best.body[0][0]]
+    return max(same_rows, key=lambda table: len(filled(table.names)))
+
+
+def second_table(sheet: Sheet, row: int) -> Refused:
+    return Refused(
+        sheet.where.at(row),
+        "a second table begins here, with other columns. Save each table as a file or sheet of its own.",
+        "列の異なる別の表がここから始まっています。表ごとにファイルかシートを分けてください。",
+    )

@@ -1,0 +1,224 @@
+"""Which point each column feeds, in what unit and under what flags."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from mizumori.district import District
+from mizumori.district.imports import Options
+from mizumori.readings import QUALITY_CODES
+from mizumori.units import units_of
+from mizumori_server.importing.cells import folded, plain
+from mizumori_server.importing.errors import Ambiguous, Refused, Where, listed, shown
+from mizumori_server.importing.tables import agencies
+from mizumori_server.importing.tables.agencies import Flags
+from mizumori_server.importing.tables.columns import Column, matching
+from mizumori_server.importing.tables.units import Stated, header_unit, read_unit, stem
+from mizumori_server.spreadsheet_text import from_csv_text
+
+_POINT = (
+    "point pointid point_id tag tagname sensor sensor_id series variable parameter "
+    "測点 測点id 項目 項目名 地点 観測点 計測点"
+)
+_VALUE = "value reading 値 測定値 観測値 計測値 データ"
+
+
+class Feed(NamedTuple):
+    point: str
+    unit: Stated | None
+
+
+class LongForm(NamedTuple):
+    """A table with a row for each reading, in which one column names the point."""
+
+    names: Column
+    values: Column
+    units: Column | None
+    reasons: Column | None
+
+
+def _called(columns: Sequence[Column], words: str) -> Column | None:
+    return next((c for c in columns if c.labels and folded(stem(c.labels[0])) in words.split()), None)
+
+
+class Mapping:
+    """`used` holds the (option, key) pairs that have found their column."""
+
+    def __init__(self, columns: list[Column], district: District, options: Options, where: Where) -> None:
+        self._columns, self._district, self._options, self._where = columns, district, options, where
+        self.used: set[tuple[str, str]] = set()
+        self._by_name = _points_by_name(district)
+        self._attach_flags()
+        self.long = self._long_form()
+        # By the column's index.
+        self.feeds: dict[int, Feed] = {} if self.long else self._wide_feeds()
+
+    def _one(self, option: str, wanted: str) -> Column | None:
+        found = matching(self._columns, wanted)
+        if len(found) > 1:
+            names = ", ".join(f"'{shown(column.name)}' ({column.key})" for column in found[:12])
+            flag = f"--{option.replace('_', '-')}"
+            raise Ambiguous(
+                self._where,
+                f"'{wanted}' fits several columns: {names}. Give {flag} more of the header, or the number.",
+                f"「{wanted}」に当てはまる列が複数あります: {names}。"
+                f"{flag} には見出しをもっと長く書くか、番号を指定してください。",
+                option,
+                [column.key for column in found],
+            )
+        if found:
+            self.used.add((option, wanted))
+        return found[0] if found else None
+
+    def _attach_flags(self) -> None:
+        own = {
+            mark: (QUALITY_CODES[quality], "" if quality == "good" else f"flag {mark}")
+            for mark, quality in self._options.flag.items()
+        }
+        for wanted, flags in self._options.flag_column.items():
+            column, marks = self._one("flag_column", wanted), self._one("flag_column", flags)
+            if column and marks is None:
+                raise no_such_column(self._where, "flag_column", flags, self._columns)
+            if column and marks:
+                column.flags, column.flag_step = Flags("file", {}), marks.index - column.index
+        for column in self._columns:
+            if column.flags and own:
+                column.flags = Flags(column.flags.source, column.flags.marks | own)
+
+    def _long_form(self) -> LongForm | None:
+        chosen = self._options.point_column
+        names = self._one("point_column", chosen) if chosen else _called(self._columns, _POINT)
+        others = [column for column in self._columns if column is not names]
+        numeric = [column for column in others if column.numeric]
+        slotted = [column for column in others if column.slots]
+        values = slotted[0] if len(slotted) == 1 else _called(others, _VALUE)
+        quality = _called(others, "quality")
+        if chosen and names and values is None:
+            if len(numeric) != 1:
+                raise Refused(
+                    self._where,
+                    "with --point-column, one column holds the values. Head it 'value'.",
+                    "--point-column を使うときは、値の列を一つにして見出しを「値」にしてください。",
+                )
+            values = numeric[0]
+        judged = values or (numeric[0] if len(numeric) == 1 else None)
+        if judged and quality and not judged.flags and {s.lower() for s in quality.samples} & QUALITY_CODES.keys():
+            judged.flags, judged.flag_step = agencies.OWN, quality.index - judged.index
+            self._columns.remove(quality)
+        if names is None or values is None:
+            return None
+        # One station's file may well have a column that names it, and be mapped by its column of values.
+        mapped = any(matching([values], key) and not matching([_as_column(names)], key) for key in self._options.map)
+        if mapped and not chosen and len(set(names.samples)) == 1:
+            return None
+        return LongForm(names, values, _called(others, "unit units 単位"), _called(others, "reason"))
+
+    def _wide_feeds(self) -> dict[int, Feed]:
+        points: dict[int, str] = {}
+        for wanted, point in self._options.map.items():
+            if (column := self._one("map", wanted)) and points.setdefault(column.index, point) != point:
+                raise Refused(
+                    self._where,
+                    f"--map sends the column '{shown(column.name)}' to two points. Keep one.",
+                    f"列「{shown(column.name)}」が --map で二つの測点に割り当てられています。一つにしてください。",
+                )
+        mapped = set(points.values())
+        for column in self._columns:
+            names = [*column.labels, *map(stem, column.labels), *(column.hints if column.slots else ())]
+            if (
+                column.index not in points
+                and (named := self._named([*names, *map(stem, names)]))
+                and named not in mapped
+            ):
+                points[column.index] = named
+        for point, count in Counter(points.values()).items():
+            if count > 1:
+                keys = [column.key for column in self._columns if points.get(column.index) == point]
+                raise Ambiguous(
+                    self._where,
+                    f"the columns {', '.join(keys)} all go to '{point}'. Choose one, as in --map '{keys[0]}={point}'.",
+                    f"{', '.join(keys)} の列がどれも「{point}」に入ります。"
+                    f"--map '{keys[0]}={point}' のように一つ選んでください。",
+                    "map",
+                    keys,
+                )
+        given = {column.index: unit for key, unit in self._options.unit.items() if (column := self._one("unit", key))}
+        return {
+            column.index: self._feed(points[column.index], column.name, column.unit, given.get(column.index))
+            for column in self._columns
+            if column.index in points
+        }
+
+    def _named(self, names: Iterable[str]) -> str | None:
+        for name in names:
+            if point := name if name in self._district.points else self._by_name.get(folded(name)):
+                return point
+        return None
+
+    def long_feed(self, cell: str, unit_cell: str, values: Column) -> Feed | None:
+        """The feed for the rows that carry this name and unit."""
+        name = from_csv_text(cell.strip())
+        key = next((key for key in self._options.map if folded(key) == folded(name)), None)
+        if key is not None:
+            self.used.add(("map", key))
+        point = self._named([name, stem(plain(name))]) if key is None else self._options.map[key]
+        if point is None:
+            return None
+        unit_key = next((k for k in self._options.unit if folded(k) == folded(name) or matching([values], k)), None)
+        if unit_key is not None:
+            self.used.add(("unit", unit_key))
+        stated = from_csv_text(unit_cell.strip())
+        unit = read_unit(stated) or Stated(stated, None) if stated else header_unit([plain(name)], "") or values.unit
+        return self._feed(point, name, unit, None if unit_key is None else self._options.unit[unit_key])
+
+    def _feed(self, point_id: str, name: str, unit: Stated | None, given: str | None) -> Feed:
+        point = self._district.points[point_id]
+        if given is None and point_id in self._options.unit:
+            given = self._options.unit[point_id]
+            self.used.add(("unit", point_id))
+        if given is not None:
+            unit = read_unit(given) or Stated(given, None)
+        elif unit and not unit.certain and (not unit.fits(point) or self._named([name]) == point_id):
+            # The end of a point's own name is no unit.
+            unit = None
+        elif unit and point.quantity in ("rain", "evaporation") and folded(unit.text) in _totals(point.interval_ms):
+            unit = read_unit("mm")
+        if unit is None or unit.fits(point):
+            return Feed(point_id, unit)
+        raise Ambiguous(
+            self._where,
+            f"'{shown(name)}' is in {shown(unit.text)}, which cannot be converted to {point.unit}, the unit of "
+            f"'{point_id}'. Check --map, or state the true unit, as in --unit '{point_id}={point.unit}'.",
+            f"「{shown(name)}」の単位 {shown(unit.text)} は「{point_id}」の単位 {point.unit} に換算できません。"
+            f"--map を確認するか、--unit '{point_id}={point.unit}' のように正しい単位を指定してください。",
+            "unit",
+            units_of(point.quantity),
+        )
+
+
+def _totals(interval_ms: int) -> tuple[str, ...]:
+    """The rates that are also the total of one interval."""
+    return {600_000: ("mm/10min",), 3_600_000: ("mm/h", "mm/hr"), 86_400_000: ("mm/d", "mm/day")}.get(interval_ms, ())
+
+
+def _as_column(names: Column) -> Column:
+    return Column(names.index, names.samples, names.name, [])
+
+
+def _points_by_name(district: District) -> dict[str, str | None]:
+    """Ids and names in any case or width. One that two points share is neither's."""
+    by_name: dict[str, str | None] = {}
+    for point_id, point in district.points.items():
+        for name in {folded(point_id), folded(point.name or point_id)}:
+            by_name[name] = None if name in by_name else point_id
+    return by_name
+
+
+def no_such_column(where: Where, option: str, wanted: str, columns: Sequence[Column]) -> Refused:
+    names, flag = listed([column.name for column in columns], 30), f"--{option.replace('_', '-')}"
+    return Refused(
+        where,
+        f"no column is called '{wanted}'. Give {flag} one of {names}. If those are garbled, give --encoding.",
+        f"「{wanted}」という列はありません。{flag} には {names} のどれかを指定してください。"
+        "文字化けしているときは --encoding を指定してください。",
+    )

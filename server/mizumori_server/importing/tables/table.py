@@ -1,0 +1,231 @@
+"""One sheet's table, read into records."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mizumori.district import District
+from mizumori.district.imports import Options
+from mizumori.text import Text
+from mizumori_server.importing.cells import distinct, plain
+from mizumori_server.importing.errors import Ambiguous, NoReadings, Refused, shown
+from mizumori_server.importing.sheets import Sheet
+from mizumori_server.importing.staging import RECORD, Records
+from mizumori_server.importing.stamps.slots import Slot
+from mizumori_server.importing.stamps.timeline import Moments, Timeline
+from mizumori_server.importing.stamps.zones import SKIPPED_TIME
+from mizumori_server.importing.summary import ColumnReport, TableReport
+from mizumori_server.importing.tables import agencies, numbers
+from mizumori_server.importing.tables.batches import Batch, batches, why_untimed
+from mizumori_server.importing.tables.columns import Column, find_columns
+from mizumori_server.importing.tables.header import Header, cell_at, filled, find_header
+from mizumori_server.importing.tables.mapping import Feed, Mapping
+from mizumori_server.importing.tables.values import DecimalMark, Judged, ValueReader, flagged
+from mizumori_server.importing.verdicts import BLANK, UNREADABLE, Verdicts
+
+_MOST_NAMES_LISTED = 200
+_SAMPLES_SHOWN = 3
+
+Rows = NDArray[np.intp]
+
+
+def open_table(ways: list[Sheet], district: District, options: Options) -> "Table":
+    """The table in the first of a sheet's `ways` of being read that shows one."""
+    failures = []
+    for sheet in ways:
+        try:
+            header = find_header(sheet, options)
+        except NoReadings as failure:
+            failures.append(failure)
+        else:
+            return Table(sheet, header, district, options)
+    raise failures[0]
+
+
+class Table:
+    """Reads its rows once. `report` grows as it does."""
+
+    def __init__(self, sheet: Sheet, header: Header, district: District, options: Options) -> None:
+        self.sheet, self._header, self._district, self._options = sheet, header, district, options
+        self.columns = find_columns(header)
+        self.mapping = Mapping(self.columns, district, options, sheet.where)
+        self._timeline = Timeline(
+            sheet, header.roles, next(iter(header.slots.values()), Slot()), options, district.zone
+        )
+        self._timeline.settle(header.body, header.titles)
+        times = {column.index for column in header.roles.values()}
+        cells = {cell for _, row in header.body[:100] for index, cell in enumerate(row) if index not in times}
+        self._marks_shown = numbers.marks_shown(cells)
+        self._decimals: dict[int, DecimalMark] = {}
+        self._long_feeds: dict[tuple[str, str], Feed | None] = {}
+        self._readable: Counter[str] = Counter()
+        time_columns = [column.header or f"#{column.index + 1}" for column in header.roles.values()]
+        self.report = TableReport(sheet.where.file, sheet.where.sheet, sheet.form, time_columns, self._timeline.notes)
+        if not self.mapping.long:
+            for column in self.columns:
+                self._list(column.name, column.key, column.samples, self.mapping.feeds.get(column.index), column)
+
+    def _list(self, name: str, key: str, samples: Sequence[str], feed: Feed | None, column: Column) -> None:
+        unit = feed.unit if feed else column.unit if column.unit and column.unit.certain else None
+        shown_samples = [shown(cell) for cell in samples[:_SAMPLES_SHOWN]]
+        flags = column.flags and column.flags.source
+        self.report.columns.append(
+            ColumnReport(shown(name), key, unit and shown(unit.text), feed and feed.point, flags, shown_samples)
+        )
+
+    def read(
+        self, verdicts: Verdicts, *, after_row: int = 0, most_rows: int | None = None
+    ) -> Iterator[tuple[str, Records]]:
+        """Points and their records, a batch of rows at a time. Rows up to `after_row` only lend their dates."""
+        for batch in batches(self.sheet, self._header, most_rows):
+            cells = self._timeline.gather(batch.rows, batch.columns)
+            slots = {slot for column in self.columns for slot in column.slots.values()} or {Slot()}
+            moments = {slot: self._timeline.moments(cells, slot) for slot in slots}
+            timed = np.any([~np.isnan(each.local) for each in moments.values()], axis=0)
+            rows = self._rows_to_read(batch, timed, after_row)
+            if not self.report.first_times:
+                first = moments[next(iter(self._header.slots.values()), Slot())].local[rows[:_SAMPLES_SHOWN]]
+                self.report.first_times = [
+                    str(each).replace("T", " ") for each in first.astype("datetime64[ms]").astype("datetime64[s]")
+                ]
+            in_utc: dict[tuple[Slot, object], NDArray[np.int64]] = {}
+            for column, feed, own_rows, series in self._feeds(batch, rows):
+                for index, slot in column.places().items():
+                    if slot not in moments:
+                        moments[slot] = self._timeline.moments(cells, slot)
+                    if (slot, series) not in in_utc:
+                        own = Moments(moments[slot].local[own_rows], moments[slot].offsets[own_rows])
+                        in_utc[slot, series] = self._timeline.to_utc(own, series)
+                    judged = self._judge(batch, own_rows, column, index, feed, verdicts)
+                    yield feed.point, self._records(batch, own_rows, column, index, in_utc[slot, series], judged)
+        if most_rows is None:
+            self._require_mostly_readable()
+
+    def _rows_to_read(self, batch: Batch, timed: NDArray[np.bool_], after_row: int) -> Rows:
+        new = batch.numbers > after_row
+        for at in np.flatnonzero(new & ~timed):
+            number, cells = int(batch.numbers[at]), batch.rows[at]
+            if why := why_untimed(self.sheet, self._header, self._options, number, cells):
+                times = filled([cells[column.index] for column in self._header.roles.values()])
+                self.report.skip(why, [number], " ".join(times if why == "time" else filled(cells)))
+        if len(slipped := np.flatnonzero(new & timed & batch.misshapen)):
+            self.report.skip("shape", batch.numbers[slipped].tolist(), " | ".join(batch.rows[slipped[0]]))
+        rows = np.flatnonzero(new & timed & ~batch.misshapen)
+        self.report.rows += len(rows)
+        self.report.last_row = int(batch.numbers[-1])
+        return rows
+
+    def _feeds(self, batch: Batch, rows: Rows) -> Iterator[tuple[Column, Feed, Rows, object]]:
+        """Each column of values with its point and rows, and for the long form the name that the rows carry."""
+        if not len(rows):
+            return
+        if (long := self.mapping.long) is None:
+            feeds = self.mapping.feeds
+            yield from ((column, feeds[column.index], rows, None) for column in self.columns if column.index in feeds)
+            return
+        units = _picked(batch, long.units.index, rows) if long.units else [""] * len(rows)
+        keys, places = distinct(list(zip(_picked(batch, long.names.index, rows), units, strict=True)))
+        groups = np.split(rows[np.argsort(places, kind="stable")], np.cumsum(np.bincount(places))[:-1])
+        for key, own_rows in zip(keys, groups, strict=True):
+            feed = self._long_feeds[key] if key in self._long_feeds else self.mapping.long_feed(*key, long.values)
+            if key not in self._long_feeds and (feed or len(self._long_feeds) < _MOST_NAMES_LISTED):
+                self._long_feeds[key] = feed
+                samples = _picked(batch, long.values.index, own_rows[:_SAMPLES_SHOWN])
+                self._list(key[0], key[0], samples, feed, long.values)
+            if feed:
+                yield long.values, feed, own_rows, key
+            else:
+                self.report.skip("point", batch.numbers[own_rows].tolist(), key[0])
+
+    def _judge(self, batch: Batch, rows: Rows, column: Column, index: int, feed: Feed, verdicts: Verdicts) -> Judged:
+        cells = _picked(batch, index, rows)
+        if column.index not in self._decimals:
+            self._decimals[column.index] = DecimalMark(
+                self._options.decimal, self._marks_shown, lambda: self._all_cells(column)
+            )
+        exact = column.flags is agencies.OWN
+        reader = ValueReader(self._district.points[feed.point], feed.unit, self._options, verdicts, exact=exact)
+        try:
+            judged = reader.read(cells, self._decimals[column.index].of(cells))
+        except numbers.Undecided as undecided:
+            text = str(undecided)
+            raise Ambiguous(
+                self.sheet.where.at(batch.numbers[rows[[plain(cell) for cell in cells].index(text)]]),
+                f"the mark in '{shown(text)}' may be a decimal mark or may mark thousands. Say which the decimal mark "
+                "is, with --decimal comma or --decimal point.",
+                f"「{shown(text)}」の記号が小数点か桁区切りか分かりません。小数点がカンマなら --decimal comma、"
+                "ピリオドなら --decimal point を指定してください。",
+                "decimal",
+                ("point", "comma"),
+            ) from None
+        if column.flags is None or index + column.flag_step >= len(batch.columns):
+            return judged
+        long = self.mapping.long
+        reasons = _picked(batch, long.reasons.index, rows) if exact and long and long.reasons else None
+        marks = _picked(batch, index + column.flag_step, rows)
+        return flagged(judged, column.flags, marks, reasons, verdicts, self.sheet.where)
+
+    def _all_cells(self, column: Column) -> Iterator[str]:
+        with closing(self.sheet.rows()) as rows:
+            for number, cells in rows:
+                if number >= self._header.body[0][0]:
+                    yield from (cell_at(cells, index) for index in column.places())
+
+    def _records(
+        self, batch: Batch, rows: Rows, column: Column, index: int, times: NDArray[np.int64], judged: Judged
+    ) -> Records:
+        values, codes = judged
+        dated = times > SKIPPED_TIME
+        for why, which in (
+            ("value", dated & (codes == UNREADABLE)),
+            ("clock_change", (times == SKIPPED_TIME) & (codes != BLANK)),
+            # 30 February has a cell in a table with a column for each day, and may hold a mark but not a number.
+            ("time", (times < SKIPPED_TIME) & ~np.isnan(values)),
+        ):
+            if len(at := rows[which]):
+                self.report.skip(
+                    why,
+                    batch.numbers[at].tolist(),
+                    batch.columns[index][at[0]],
+                    column.name if why == "value" else None,
+                )
+        kept = dated & (codes >= 0)
+        self._readable[shown(column.name)] += int(kept.sum())
+        self.report.blank_cells += int((dated & (codes == BLANK)).sum())
+        records = np.zeros(int(kept.sum()), RECORD)
+        records["time"], records["value"], records["verdict"] = times[kept], values[kept], codes[kept]
+        records["row"] = batch.numbers[rows[kept]]
+        return records
+
+    def _require_mostly_readable(self) -> None:
+        """A few bad rows are a logger's hiccups. When most are bad, it is the reading of the file that is wrong."""
+        for skipped in self.report.skipped:
+            good = self._readable[skipped.column or ""] if skipped.why == "value" else self.report.rows
+            if skipped.why in _ADVICE and skipped.count > good:
+                reason, advice = skipped.reason, _ADVICE[skipped.why]
+                raise Refused(
+                    self.sheet.where.at(skipped.rows[0][0]),
+                    f"{reason.en} ('{skipped.example}'), here and in most rows. {advice.en}",
+                    f"{reason.ja}（「{skipped.example}」）。大半の行が同様です。{advice.ja}",
+                )
+
+
+_ADVICE = {
+    "time": Text("Check --date-order and --time-column.", "--date-order と --time-column を確認してください。"),
+    "value": Text(
+        "Check --map, and name any mark for a missing value with --missing.",
+        "--map を確認し、欠測の印であれば --missing で指定してください。",
+    ),
+    "shape": Text(
+        "Give every column a header, and put quotes around numbers that contain the separator.",
+        "すべての列に見出しを付け、区切り文字を含む数値は引用符で囲んでください。",
+    ),
+}
+
+
+def _picked(batch: Batch, index: int, rows: Rows) -> Sequence[str]:
+    cells = batch.columns[index]
+    return cells if len(rows) == len(cells) else [cells[at] for at in rows.tolist()]

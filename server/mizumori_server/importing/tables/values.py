@@ -1,0 +1,116 @@
+"""A column's cells as values in the point's unit, each with a verdict on its quality."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mizumori.district.imports import Decimal, Options
+from mizumori.district.points import Point
+from mizumori.readings import MISSING
+from mizumori_server.importing.cells import distinct, looked_up, plain
+from mizumori_server.importing.errors import Ambiguous, Where, shown
+from mizumori_server.importing.tables import agencies, numbers
+from mizumori_server.importing.tables.agencies import Flags
+from mizumori_server.importing.tables.units import Stated, converted, read_unit
+from mizumori_server.importing.verdicts import BLANK, UNREADABLE, Verdicts
+from mizumori_server.spreadsheet_text import from_csv_text
+
+Judged = tuple[NDArray[np.float64], NDArray[np.int32]]
+
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
+
+
+class DecimalMark:
+    """Whether a column's 1,234 is about one or about a thousand. Its other numbers, or the table's, must show which."""
+
+    def __init__(self, given: Decimal | None, first_cells: set[Decimal], whole: Callable[[], Iterable[str]]) -> None:
+        self._given, self._table, self._whole = given, first_cells, whole
+        self._shown: set[Decimal] = set()
+
+    def of(self, cells: Sequence[str]) -> Decimal | None:
+        if self._given:
+            return self._given
+        self._shown = self._shown or numbers.marks_shown(set(cells[:2000]))
+        if not self._shown and any("," in cell or "，" in cell for cell in cells):
+            self._shown = numbers.marks_shown(set(cells)) or self._table or numbers.marks_shown(self._whole())
+            if not self._shown:
+                return None
+        marks = self._shown or self._table or {"point"}
+        return next(iter(marks)) if len(marks) == 1 else None
+
+
+class ValueReader:
+    def __init__(self, point: Point, unit: Stated | None, options: Options, verdicts: Verdicts, *, exact: bool) -> None:
+        """In an `exact` column, as `export` writes, -9999 is a number like any other."""
+        self._point, self._unit, self._verdicts = point, unit, verdicts
+        self._marks = {plain(mark) for mark in options.missing}
+        given = [number[0] for mark in self._marks if (number := numbers.read_number(mark, "point")) and not number[1]]
+        self._sentinels = np.append([] if exact else numbers.sentinels(point.quantity), given)
+
+    def read(self, cells: Sequence[str], decimal: Decimal | None) -> Judged:
+        """Raises `numbers.Undecided`."""
+        if decimal == "point" and not _NOT_PLAIN.search("".join(cells)):
+            with suppress(ValueError):
+                values = np.fromiter(map(float, cells), np.float64, len(cells))
+                return self._finished(values, np.zeros(len(cells), np.int32), np.ones(len(cells), bool))
+        own_units: set[str] = set()
+        values, codes = looked_up(cells, lambda cell: self._cell(cell, decimal, own_units))
+        in_column_unit = np.array([cell not in own_units for cell in cells]) if own_units else np.ones(len(cells), bool)
+        return self._finished(values, codes.astype(np.int32), in_column_unit)
+
+    def _finished(self, values: NDArray[np.float64], codes: NDArray[np.int32], raw: NDArray[np.bool_]) -> Judged:
+        marked = np.isin(values, self._sentinels) & raw
+        for sentinel in np.unique(values[marked]):
+            codes[marked & (values == sentinel)] = self._missing(f"{sentinel:.10g}")
+        values = np.where(marked, np.nan, np.where(raw, converted(values, self._unit, self._point), values))
+        codes[np.isinf(values)] = self._missing("inf")
+        return np.where(np.isinf(values), np.nan, values), codes
+
+    def _missing(self, mark: str) -> int:
+        return self._verdicts.code((MISSING, f"written as {mark[:20]}"))
+
+    def _cell(self, cell: str, decimal: Decimal | None, own_units: set[str]) -> tuple[float, float]:
+        """A cell that states its own unit is converted here, and added to `own_units`."""
+        text = plain(cell)
+        if not text:
+            return np.nan, BLANK
+        if text in self._marks:
+            return np.nan, self._missing(text)
+        if (found := numbers.read_number(text[:100], decimal) if len(text) <= 100 else None) is None:
+            return np.nan, self._missing(text) if numbers.is_missing_mark(text) else UNREADABLE
+        number, rest = found
+        if not rest or rest in agencies.JMA_SIGNS:
+            return number, self._verdicts.code(agencies.JMA_SIGNS.get(rest, agencies.FINE))
+        unit = read_unit(rest) or Stated(rest, None)
+        if not unit.fits(self._point) or unit.factor != 1 or (unit.name is None and rest != self._point.unit):
+            return np.nan, UNREADABLE
+        own_units.add(cell)
+        return float(converted(np.array(number), unit, self._point)), 0
+
+
+def flagged(
+    judged: Judged, flags: Flags, marks: Sequence[str], reasons: Sequence[str] | None, verdicts: Verdicts, where: Where
+) -> Judged:
+    """The values under their flags. A flag can only lower the quality, and gives the reason when it does."""
+    values, codes = judged
+    keys, places = distinct(list(zip(marks, reasons or [""] * len(marks), strict=True)))
+    said = []
+    for mark, reason in keys:
+        if flags.source == "file" and plain(mark) and plain(mark).removesuffix(".0") not in flags.marks:
+            raise Ambiguous(
+                where,
+                f"the flag '{shown(mark)}' has no known meaning. Give it one, as in --flag '{shown(mark)}=good' "
+                "(or suspect, bad, missing).",
+                f"フラグ「{shown(mark)}」の意味が分かりません。--flag '{shown(mark)}=good' のように指定してください"
+                "（good、suspect、bad、missing）。",
+                "flag",
+            )
+        quality, why = flags.verdict(plain(mark))
+        said.append(verdicts.code((quality, from_csv_text(reason) or why)))
+    flag_codes = np.array(said, np.int32)[places]
+    qualities = verdicts.qualities(flag_codes)
+    wins = (qualities == MISSING) | ((codes >= 0) & (qualities >= verdicts.qualities(np.maximum(codes, 0))))
+    return np.where(qualities == MISSING, np.nan, values), np.where(wins, flag_codes, codes)
