@@ -13,6 +13,7 @@ from mizumori_server.web import routes
 from mizumori_server.web.entries import prepare_entries
 from mizumori_server.web.failures import EXPLAINED, Failure, explain
 from mizumori_server.web.gate import Gate
+from mizumori_server.web.uploads import Uploads
 from mizumori_server.web.visit import API, IntakeStatus, Office
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,7 @@ def create_app(centre: Centre, *, open_access: bool = False, intake_status: Inta
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.office = Office(centre, accounts, open_access, intake_status)
+    app.state.office = Office(centre, accounts, open_access, intake_status, Uploads(centre))
     app.add_middleware(GZipMiddleware, compresslevel=2)
     app.add_middleware(Gate)
     for kind in EXPLAINED:

@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 from mizumori.errors import UserError
 from mizumori.text import Text
 from mizumori_server.alerts.records import NotFound
+from mizumori_server.importing import NoSuchImport
 from mizumori_server.store.interface import StoreError
 from mizumori_server.web.inputs import InvalidValue
 from mizumori_server.web.rendering import lone_page
@@ -68,7 +69,7 @@ def _status_and_text(error: Exception) -> tuple[int, Text]:
                 return 422, Text(f"{place}: {cause.text.en}", f"{place}: {cause.text.ja}")
             mistake = _MISTAKES_JA.get(first["type"].partition("_")[0], f"入力内容を確認してください（{first['msg']}）")
             return 422, Text(f"{place}: {first['msg']}.", f"{place}: {mistake}。")
-        case NotFound():
+        case NotFound() | NoSuchImport():
             return 404, error.text
         case UserError():
             return 503 if isinstance(error, StoreError) else 400, error.text

@@ -16,6 +16,7 @@ from mizumori.units import symbol
 from mizumori_server.accounts.identity import ROLES
 from mizumori_server.accounts.users import LEAST_PASSWORD_LENGTH
 from mizumori_server.alerts.records import MOST_NOTE_LENGTH, PRIORITIES, STATES
+from mizumori_server.importing.summary import LOSSES
 from mizumori_server.stations import KINDS as STATION_KINDS
 from mizumori_server.web import labels, showing
 from mizumori_server.web.api.paging import address_with
@@ -70,6 +71,7 @@ def _templates(language: Language) -> Environment:
         API=API,
         INTAKE=labels.INTAKE,
         PARTS=labels.PARTS,
+        LOSSES=LOSSES,
         QUALITIES=labels.QUALITIES,
         QUANTITIES=labels.QUANTITIES,
         HOUR=HOUR,

@@ -6,6 +6,7 @@ from mizumori_server.web.api import (
     alerts,
     deliveries,
     health,
+    imports,
     maintenance,
     models,
     points,
@@ -13,6 +14,7 @@ from mizumori_server.web.api import (
     reports,
     stations,
     trends,
+    uploads,
 )
 from mizumori_server.web.pages import accounts as account_pages
 from mizumori_server.web.pages import alerts as alert_pages
@@ -20,9 +22,35 @@ from mizumori_server.web.pages import login, model, overview, system
 from mizumori_server.web.pages import readings as reading_pages
 from mizumori_server.web.pages import reports as report_pages
 from mizumori_server.web.pages import stations as station_pages
+from mizumori_server.web.pages import uploads as upload_pages
 
-_PAGES = (login, overview, model, reading_pages, alert_pages, station_pages, report_pages, system, account_pages)
-_API = (points, readings, trends, models, alerts, maintenance, deliveries, stations, reports, accounts, health)
+_PAGES = (
+    login,
+    overview,
+    model,
+    reading_pages,
+    alert_pages,
+    station_pages,
+    report_pages,
+    upload_pages,
+    system,
+    account_pages,
+)
+_API = (
+    points,
+    readings,
+    trends,
+    models,
+    alerts,
+    maintenance,
+    deliveries,
+    stations,
+    reports,
+    uploads,
+    imports,
+    accounts,
+    health,
+)
 
 AT_ROOT = (health.open_router, assets.router, metrics.router, *(module.router for module in _PAGES))
 IN_API = tuple(module.router for module in _API)

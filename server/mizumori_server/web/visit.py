@@ -17,6 +17,7 @@ from mizumori_server.accounts.identity import ROLES, Identity, Role
 from mizumori_server.alerts.records import Details
 from mizumori_server.centre import Centre
 from mizumori_server.web.sketches import RecentCourses
+from mizumori_server.web.uploads import Uploads
 
 API = "/api/v1"
 SESSION_COOKIE = "mizumori_session"
@@ -41,6 +42,7 @@ class Office:
     accounts: Accounts
     open_access: bool
     intake_status: IntakeStatus | None
+    uploads: Uploads
     courses: RecentCourses = field(default_factory=RecentCourses)
 
 
@@ -74,6 +76,11 @@ class Visit:
     def from_program(self) -> bool:
         path: str = self.request.scope["path"]
         return path.startswith("/api/") or path == "/metrics"
+
+    @property
+    def refreshing(self) -> bool:
+        """Whether this is an open page asking for itself again."""
+        return "x-page-language" in self.request.headers
 
     @cached_property
     def language(self) -> Language:

@@ -17,13 +17,14 @@ LEAST_ROLES = {
         GET ~/openapi.json, GET ~/points, GET ~/readings, GET ~/readings.csv, GET ~/trends, GET ~/models,
         GET ~/models/track, GET ~/alerts, GET ~/alerts/{id}, GET ~/alerts/{id}/history, GET ~/maintenance,
         GET ~/deliveries, GET ~/stations, GET ~/set-aside, GET ~/report, GET ~/reports, GET ~/reports/{id}/{format},
-        GET ~/server, GET ~/imports, GET ~/me, POST ~/me/password, POST ~/me/logout
+        GET ~/server, GET ~/imports, GET ~/imports/{id}/replaced.csv,
+        GET ~/me, POST ~/me/password, POST ~/me/logout
     """,
     "operator": """
-        GET /entry, GET /upload, GET /upload/{id},
+        GET /entry, GET /upload, GET /upload/{id}, GET /imports/{id},
         POST ~/readings, POST ~/models/restart-learning, POST ~/alerts/{id}/acknowledge, POST ~/alerts/{id}/shelve,
         POST ~/alerts/{id}/unshelve, POST ~/maintenance, POST ~/maintenance/{id}/end, POST ~/deliveries/{id}/retry,
-        POST ~/deliveries/test, POST ~/uploads, GET ~/uploads/{id}, POST ~/uploads/{id}/preview,
+        POST ~/deliveries/test, POST ~/uploads, GET ~/uploads/{id}, GET ~/uploads/{id}/preview,
         POST ~/uploads/{id}/import, POST ~/imports/{id}/undo
     """,
     "admin": """
@@ -127,5 +128,5 @@ def test_oversized_requests_are_refused_without_waiting_for_their_bodies(make_ce
             (answer("/api/v1/uploads?name=a.csv", "Transfer-Encoding: chunked", chunk * 15), "1 MB"),
         ):
             assert status == 413 and limit in text
-    assert not list(app.state.office.centre.folder.rglob("a.csv"))
+    assert not list(app.state.office.centre.folder.glob("uploads/*"))
     assert stranger(app).get(f"/api/v1/alerts?subject={'x' * 16_000}").status_code == 414

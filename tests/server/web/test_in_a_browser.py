@@ -239,3 +239,21 @@ def test_a_note_being_typed_survives_the_pages_refreshing(centre, open_screen):
     expect(page.locator(".alert").first).to_contain_text("More urgent.")
     page.click("#acknowledge .primary")
     expect(page.locator(f"#alert-{first.id} .note")).to_have_text("half a sen")
+
+
+def test_an_ambiguous_file_is_settled_mapped_imported_and_undone_on_screen(centre, open_screen):
+    screen = open_screen(create_app(centre, open_access=True))
+    page, content = screen.page, "Date,Depth (cm)\n03/04/2024 09:00,120\n04/03/2024 09:00,130\n"
+    page.goto("/upload")
+    page.set_input_files("#drop input", {"name": "量水標.csv", "mimeType": "text/csv", "buffer": content.encode()})
+    page.select_option(".asked select", "dmy")
+    page.select_option("[name=map]", label="Staff gauge")
+    expect(page.locator("tbody").first).to_contain_text("cm → m")
+    page.click("#import button")
+    expect(page.locator("#outcome")).to_contain_text("2024-03-04 09:00 – 2024-04-03 09:00")
+    assert centre.store.read("gauge").values.tolist() == [1.3, 1.2]
+    page.click("#outcome button")
+    page.click("#undo .primary")
+    expect(page.locator("#outcome h2")).to_have_text("Undone")
+    assert centre.store.count("gauge") == 0
+    assert screen.errors == []

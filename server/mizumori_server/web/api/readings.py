@@ -2,12 +2,15 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import Field
+from starlette.responses import Response
 from typing_extensions import TypedDict
 
 from mizumori.readings import Quality, Reading
 from mizumori.times import SECOND
+from mizumori_server.importing import export_csv
+from mizumori_server.web.api.downloads import A_CSV, csv_download
 from mizumori_server.web.api.paging import DEFAULT_LIMIT, Limit, Next, address_with
 from mizumori_server.web.api.spans import Span
 from mizumori_server.web.current import require_point
@@ -48,6 +51,16 @@ def list_readings(visit: Viewer, point: str, span: Span, limit: Limit = DEFAULT_
     if len(found) > limit:
         following = address_with(visit.request, start=visit.iso(found.pop().time), end=visit.iso(end))
     return {"readings": [_reading(visit, reading) for reading in found], "next": following}
+
+
+@router.get("/readings.csv", response_class=Response, responses=A_CSV)
+def download_readings(visit: Viewer, points: Annotated[list[str], Query(alias="point")], span: Span) -> Response:
+    """Every reading in the span, in the columns of `mizumori export`."""
+    for point in points:
+        require_point(visit, point)
+    start, end = span.bounds(visit, points)
+    name = f"readings_{visit.iso(start)[:10]}_{visit.iso(end - 1)[:10]}.csv"
+    return csv_download(export_csv(visit.centre, list(dict.fromkeys(points)), start, end), name)
 
 
 @router.post("/readings", status_code=201)

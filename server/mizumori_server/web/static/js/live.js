@@ -34,8 +34,8 @@ async function fetchPage() {
 }
 
 function adopt(page) {
-  // An upgraded server has other scripts, and a new login has another CSRF token.
-  if (["version", "csrf"].some((name) => page.body.dataset[name] !== document.body.dataset[name])) location.reload();
+  // An upgraded server has other scripts, a new login has another CSRF token, and an upload's next stage is another page.
+  if (["version", "csrf", "stage"].some((name) => page.body.dataset[name] !== document.body.dataset[name])) location.reload();
   document.title = page.title;
   for (const region of document.querySelectorAll("[data-live]")) {
     const model = page.getElementById(region.id);
