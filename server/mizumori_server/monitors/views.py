@@ -5,15 +5,15 @@ from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from mizumori.errors import UserError, suggest
-from mizumori.physics.heat import SteadyModel
 from mizumori.text import Text
 from mizumori.times import EARLIEST, MINUTE
 from mizumori_server.alerts.records import Alert
 from mizumori_server.centre import Centre
 from mizumori_server.monitors.base import Calibration, Monitor, Status
+from mizumori_server.monitors.calibrated import calibrated_outlet
 from mizumori_server.monitors.catalogue import model_monitors
 from mizumori_server.monitors.figures import CONDITIONS, describe_figures, moment
 from mizumori_server.monitors.saved import Saved
@@ -45,7 +45,13 @@ def statuses(centre: Centre) -> dict[str, Status]:
     found: dict[str, list[Status]] = defaultdict(list)
     for monitor in model_monitors(centre.district):
         found[monitor.subject].append(_overridden(monitor, stored.get(monitor.source, _NOT_YET), alerts, now))
-    return {subject: min(each, key=lambda s: _WORST_FIRST.index(s.condition)) for subject, each in found.items()}
+    return {subject: _worst(each) for subject, each in found.items()}
+
+
+def _worst(statuses: list[Status]) -> Status:
+    """Of a subject's monitors, with the figures of all."""
+    worst = min(statuses, key=lambda status: _WORST_FIRST.index(status.condition))
+    return dataclasses.replace(worst, figures={name: value for s in statuses for name, value in s.figures.items()})
 
 
 def _overridden(monitor: Monitor[Any], status: Status, alerts: dict[str, list[Alert]], now: int) -> Status:
@@ -97,13 +103,3 @@ def restart_learning(centre: Centre, subject: str, calibration: Calibration | No
     newest = centre.store.latest(points, before=centre.clock() + 5 * MINUTE)
     at = max((reading.time for reading in newest.values()), default=EARLIEST)
     Saved(centre.state).add_fresh_start(subject, at, calibration)
-
-
-def calibrated_outlet(
-    centre: Centre, pipe: str, inlet_c: ArrayLike, soil_c: ArrayLike, flow_m3_h: ArrayLike
-) -> NDArray[np.float64] | None:
-    """The outlet temperature for a period's means, or None if `mizumori calibrate` has not fitted the pipe."""
-    calibration = Saved(centre.state).calibration(pipe)
-    if not calibration or "steady" not in calibration:
-        return None
-    return SteadyModel(**calibration["steady"]).outlet_c(inlet_c, soil_c, flow_m3_h)

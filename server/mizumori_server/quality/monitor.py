@@ -20,7 +20,6 @@ _LEAST_FAULT = 10 * SECOND
 _LEAST_ERRATIC = 6 * HOUR
 # Holes of some hours are ordinary in files.
 _LEAST_HOLE = 12 * HOUR
-_BLANK = ("",)
 _SILENT_INTERVALS = 6
 
 
@@ -79,7 +78,7 @@ class PointMonitor(Monitor[PointState]):
 
     def _blame(self, state: PointState, time: int, value: float, reason: str, note: str, ledger: Ledger) -> None:
         since = time
-        if reason == wording.NO_VALUE and not self._polled and note in _BLANK:
+        if reason == wording.NO_VALUE and not self._polled and not note:
             since = state.hole_since = time if state.hole_since is None else state.hole_since
             if time - since < _LEAST_HOLE:
                 return

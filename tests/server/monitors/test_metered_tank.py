@@ -35,6 +35,7 @@ def test_a_leak_is_one_alert_with_its_rate_volume_and_start():
     assert alert.details["volume_m3"] == pytest.approx(5 * 72, rel=0.1)
     assert "m³/h" in alert.text.en and "leak" in alert.text.en and "漏水" in alert.text.ja
     assert seen.statuses["pond"].condition == "abnormal"
+    assert alert.details["hours_to_empty"] == pytest.approx(seen.statuses["pond"].figures["hours_to_empty"], abs=0.01)
 
 
 def test_a_small_leak_is_never_learned_as_normal():

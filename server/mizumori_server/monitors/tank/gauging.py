@@ -23,7 +23,7 @@ from mizumori_server.quality.wording import sensor_fault
 _COARSEST_STEP_M = 0.02
 _LEAST_FROZEN_READINGS = 6
 _LEAST_FROZEN_M = 0.03
-_NET_FLOW_STEPS = 6
+_NET_FLOW_H = 0.5
 # The scatter of a flow meter from one reading to the next.
 _FLOW_NOISE = 0.012
 _LONGEST_IDLE_H = 12
@@ -79,6 +79,7 @@ class Gauging(msgspec.Struct):
     level: Repeats = msgspec.field(default_factory=Repeats)
     highest_m: float = -math.inf
     net_inflow_m3_h: float = 0.0
+    net_hours: float = 0.0
     hindrance: str | None = "starting"
     # While the level repeats and the meters say that it should not, the stretch is held open.
     held: Stretch | None = None
@@ -149,7 +150,8 @@ class TankMonitor(Monitor[State]):
         change_m3 = self.shape.volume_m3(level_m) - self.shape.volume_m3(before_m)
         stretch = Stretch(start, step.end, step.at, level_m, change_m3, [])
         hours = (step.end - start) / HOUR
-        gauging.net_inflow_m3_h += (change_m3 / hours - gauging.net_inflow_m3_h) / _NET_FLOW_STEPS
+        gauging.net_hours = min(gauging.net_hours + hours, max(_NET_FLOW_H, 3 * hours))
+        gauging.net_inflow_m3_h += (change_m3 - gauging.net_inflow_m3_h * hours) / gauging.net_hours
         for feed, sign, may_stick in zip(gauging.feeds.others, self.signs, self._meters_may_stick, strict=False):
             volume = feed.integral(start, step.end)
             if volume is None and self.bridges_idle_meters and feed.idle_since(start) and hours <= _LONGEST_IDLE_H:
@@ -222,9 +224,12 @@ class TankMonitor(Monitor[State]):
             return gauging.held_times[0]
         return gauging.feeds.waiting[0][0] if gauging.feeds.waiting else None
 
-    def outlook(self, gauging: Gauging) -> Details:
+    def net_inflow_m3_h(self, state: State) -> float:
+        return state.gauging.net_inflow_m3_h
+
+    def outlook(self, state: State) -> Details:
         """Where the level is, and when it reaches the bottom or the brim at its present speed."""
-        level_m, net, brim_m = gauging.level.value, gauging.net_inflow_m3_h, self.tank.overflow_level_m
+        level_m, net, brim_m = state.gauging.level.value, self.net_inflow_m3_h(state), self.tank.overflow_level_m
         if level_m is None:
             return {}
         return {
@@ -235,8 +240,9 @@ class TankMonitor(Monitor[State]):
             "hours_to_overflow": self.shape.hours_to(brim_m, level_m, net) if brim_m is not None and net > 0 else None,
         }
 
-    def status_of(self, gauging: Gauging, learned: float, learning: Text, figures: Details) -> Status:
-        at, figures = gauging.feeds.stepped_to, {**self.outlook(gauging), **figures}
+    def status_of(self, state: State, learned: float, learning: Text, figures: Details) -> Status:
+        gauging = state.gauging
+        at, figures = gauging.feeds.stepped_to, {**self.outlook(state), **figures}
         if gauging.hindrance:
             return Status("cannot_tell", HINDRANCES[gauging.hindrance], at, figures)
         if learned < 1:

@@ -17,7 +17,7 @@ from mizumori_server.monitors.tank.gauging import Stretch, TankMonitor, TankStat
 from mizumori_server.monitors.tank.imbalance import SMOOTHED_NOISE, Imbalance
 from mizumori_server.monitors.tank.learning import LEARNED_AFTER, Learning
 from mizumori_server.monitors.tank.stops import Stop
-from mizumori_server.monitors.tank.verdict import Tolerance, Verdict
+from mizumori_server.monitors.tank.verdict import Fault, Tolerance, Verdict
 from mizumori_server.quality.wording import DEAD_METER, sensor_fault
 
 # No evidence comes from an imbalance within so many standard deviations of the weights, plus these.
@@ -47,9 +47,13 @@ class MeteredState(TankState):
     gain: Verdict = msgspec.field(default_factory=Verdict)
     usual_flow_m3_h: float = 0.0
     usual_hours: float = 0.0
+    metered_net_m3_h: float = 0.0
     # The last hours' unexplained water and its allowance, for the track.
     recent_m3: float = 0.0
     recent_allowance_m3: float = 0.0
+
+    def verdicts(self) -> tuple[tuple[str, Verdict], ...]:
+        return ("tank_loss", self.loss), ("tank_gain", self.gain)
 
 
 class MeteredTank(TankMonitor[MeteredState]):
@@ -83,6 +87,9 @@ class MeteredTank(TankMonitor[MeteredState]):
                 self._pause(state, stretch.end, 0.0)
             elif balanced := self._balance(state, learning, stretch):
                 self._judge(state, learning, stretch, *balanced, ledger)
+        for kind, verdict in state.verdicts():
+            if verdict.fault:
+                self._describe(kind, verdict.fault, window.through, self.outlook(state), ledger)
 
     def _pause(self, state: MeteredState, end: int, variance: float) -> None:
         state.loss.pause(end, variance)
@@ -104,6 +111,7 @@ class MeteredTank(TankMonitor[MeteredState]):
         doubt = imbalance.timing_variance(raw, sum(stretch.metered_m3), hours, noise, variance) + stretch.doubt_m3**2
         state.usual_hours = min(state.usual_hours + hours, max(_USUAL_FLOW_MEMORY_H, hours))
         state.usual_flow_m3_h += (moved_m3 / 2 - state.usual_flow_m3_h * hours) / state.usual_hours
+        state.metered_net_m3_h += ((stretch.stored_change_m3 - raw) / hours - state.metered_net_m3_h) / 2
         for stop, volume_m3 in zip(state.stops, stretch.metered_m3, strict=True):
             if not volume_m3:
                 stop.hours, stop.imbalance_m3 = stop.hours + hours, stop.imbalance_m3 + raw
@@ -161,10 +169,10 @@ class MeteredTank(TankMonitor[MeteredState]):
             # A gauge that reports less often than the level may be about to explain the gain.
             if gaining and (gauged_to is None or gauged_to > stretch.start):
                 self._report(state, learning, 1, stretch, ledger)
-        if state.loss.fault and state.loss.ends():
-            ledger.clear(self.subject, "tank_loss", stretch.at)
-        if state.gain.fault and state.gain.ends():
-            ledger.clear(self.subject, "tank_gain", stretch.at)
+        for kind, verdict in state.verdicts():
+            if (fault := verdict.fault) and verdict.ends():
+                self._describe(kind, fault, stretch.at, {}, ledger)
+                ledger.clear(self.subject, kind, stretch.at)
         kept = math.exp((stretch.start - stretch.end) / HOUR / _TRACK_MEMORY_H)
         state.recent_m3 = state.recent_m3 * kept + appeared_m3 - late_rain_m3
         state.recent_allowance_m3 = state.recent_allowance_m3 * kept + tolerance.allowance
@@ -185,9 +193,20 @@ class MeteredTank(TankMonitor[MeteredState]):
                 ledger.report(replace(dead, key=DEAD_METER))
                 self._discard_evidence(state, learning, stretch.end)
                 return
-        fault, outlook = verdict.confirm(stretch.end, stretch.level_m), self.outlook(state.gauging)
+        fault = verdict.confirm(stretch.end, stretch.level_m)
         learning.suspend(stretch.end)
-        ledger.report(wording.imbalance(self, kind, fault.since, stretch.at, fault.rate_m3_h, fault.volume_m3, outlook))
+        if not ledger.is_open(self.subject, kind):
+            self._describe(kind, fault, stretch.at, {}, ledger)
+
+    def _describe(self, kind: str, fault: Fault, at: int, outlook: Details, ledger: Ledger) -> None:
+        ledger.report(wording.imbalance(self, kind, fault.since, at, fault.rate_m3_h, fault.volume_m3, outlook))
+
+    def net_inflow_m3_h(self, state: MeteredState) -> float:
+        """Over seconds or minutes, the meters know it far better than the level does."""
+        if state.gauging.hindrance or not self.tank.inflow:
+            return state.gauging.net_inflow_m3_h
+        loss_m3_h, gain_m3_h = (v.fault.rate_m3_h if v.fault else 0.0 for _, v in state.verdicts())
+        return state.metered_net_m3_h - loss_m3_h + gain_m3_h
 
     def _a_meter_is_dead(self, state: MeteredState, learning: Learning, stretch: Stretch, ledger: Ledger) -> bool:
         dead = False
@@ -217,4 +236,4 @@ class MeteredTank(TankMonitor[MeteredState]):
                 if len(meters) == 1:
                     weight = float(gains.weights[self.meters.index(meters[0])])
                     figures[f"{side}_meter_error_percent"] = 100 * (1 / weight - 1) if weight > 0 else None
-        return self.status_of(state.gauging, gains.learned_ms / LEARNED_AFTER if gains else 0, _LEARNING, figures)
+        return self.status_of(state, gains.learned_ms / LEARNED_AFTER if gains else 0, _LEARNING, figures)

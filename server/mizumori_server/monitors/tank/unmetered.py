@@ -61,6 +61,8 @@ class UnmeteredState(TankState):
     burst_h: float = 0.0
     calm_h: float = 0.0
     fault_since: int | None = None
+    # The rate and volume of the excess when it was last seen.
+    seen: tuple[float, float] = (0.0, 0.0)
 
 
 class UnmeteredTank(TankMonitor[UnmeteredState]):
@@ -87,6 +89,7 @@ class UnmeteredTank(TankMonitor[UnmeteredState]):
                 state.evidence.reset(draw.end)
             if state.fault_since is None:
                 self._learn(state, draw)
+        self._describe(state, window.through, self.outlook(state), ledger)
 
     def draws(self, state: UnmeteredState, window: Window, ledger: Ledger) -> Iterator[Draw]:
         for stretch in self.stretches(state.gauging, window, ledger):
@@ -137,17 +140,24 @@ class UnmeteredTank(TankMonitor[UnmeteredState]):
             )
             if not lasting and state.burst_h < _BURST_H - 0.5:
                 return
-            state.fault_since = state.evidence.since
+            state.fault_since, state.seen = state.evidence.since, (excess, excess * hours)
             state.quarantined.clear()
         rate = state.excess_m3 / state.excess_h
         state.calm_h = state.calm_h + hours if state.recent_m3_h < allowance / 2 and not bursting else 0.0
         if state.calm_h >= 24:
+            self._describe(state, draw.at, {}, ledger)
+            ledger.clear(self.subject, "tank_loss", draw.at)
             state.fault_since, state.calm_h = None, 0.0
             state.evidence.reset(draw.end)
-            ledger.clear(self.subject, "tank_loss", draw.at)
         elif excess > allowance and rate > 0:
-            usual, outlook = float(pattern.expected_m3_h.mean()), self.outlook(state.gauging)
-            ledger.report(wording.raised_draw(self, state.fault_since, draw.at, rate, state.excess_m3, usual, outlook))
+            state.seen = rate, state.excess_m3
+        if not ledger.is_open(self.subject, "tank_loss"):
+            self._describe(state, draw.at, {}, ledger)
+
+    def _describe(self, state: UnmeteredState, at: int, outlook: Details, ledger: Ledger) -> None:
+        if state.fault_since is not None and state.pattern:
+            usual_m3_h = float(state.pattern.expected_m3_h.mean())
+            ledger.report(wording.raised_draw(self, state.fault_since, at, *state.seen, usual_m3_h, outlook))
 
     def _learn(self, state: UnmeteredState, draw: Draw) -> None:
         if not add_draw(state.quarantined, draw) or state.burst_h:
@@ -163,7 +173,7 @@ class UnmeteredTank(TankMonitor[UnmeteredState]):
 
     def status(self, state: UnmeteredState) -> Status:
         figures: Details = {"usual_draw_m3_h": float(state.pattern.expected_m3_h.mean())} if state.pattern else {}
-        return self.status_of(state.gauging, len(state.days) / _LEARNED_AFTER_DAYS, _LEARNING, figures)
+        return self.status_of(state, len(state.days) / _LEARNED_AFTER_DAYS, _LEARNING, figures)
 
 
 def add_draw(days: list[Day], draw: Draw) -> bool:

@@ -127,6 +127,9 @@ class Verdict(msgspec.Struct):
         fault = self.fault
         if fault is None or fault.quiet_steps < 3 or self.evidence.total > self.threshold_m3 / 2:
             return False
+        # A leak at the edge of what can be proved is not over while its water still goes missing.
+        if fault.unconfirmed_m3 > fault.rate_m3_h * fault.quiet / HOUR / 2:
+            return False
         long_for_it = fault.quiet_steps >= _QUIET_STEPS and fault.quiet >= fault.confirmed_at - fault.since
         least_quiet = fault.patience or (0 if long_for_it else DAY)
         if fault.quiet < (least_quiet if fault.unshown_m3 > 2 * self.threshold_m3 else _LONGEST_QUIET):
