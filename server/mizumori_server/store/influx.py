@@ -21,6 +21,7 @@ from mizumori.times import EARLIEST, LATEST, Clock
 from mizumori_server.series import Series
 from mizumori_server.store.influx_http import InfluxConnection, Table
 from mizumori_server.store.interface import CHANGES_KEPT, Changes, Span, Store, StoreError, require_storable, widen
+from mizumori_server.store.spans import spans_of
 
 SCHEMA_VERSION = 1
 _LINES_PER_REQUEST = 10_000
@@ -30,6 +31,7 @@ _NS = 1_000_000
 _RANGE = "point = $point AND time >= $start AND time < $end"
 # The line protocol cannot carry these faithfully, so they are percent-encoded.
 _UNSAFE = re.compile(r'[%\\"\x00-\x1f\x7f]')
+_encode_numbers = msgspec.json.Encoder(enc_hook=lambda number: number.item()).encode
 _decode_spans = msgspec.json.Decoder(list[tuple[str, int, int]]).decode
 
 
@@ -53,6 +55,20 @@ def _line(key: str, time: int, value: float | None, quality: str, reason: str) -
     # Fields at one time merge, so quality and reason are always written, and `missing` hides any earlier value.
     number = "" if quality == "missing" else f"value={value},"
     return f'{key} {number}quality="{quality}",reason="{reason and _encode(reason)}" {time}'
+
+
+def _lines_of(readings: Sequence[Reading]) -> bytes:
+    """`_line` of each. This is ingest's hottest path, so it is built by columns, with msgspec writing the numbers."""
+    starts = {point: f"\n{_key(point)} value=".encode() for point in {r.point for r in readings}}
+    parts = [b',quality="good",reason="" '] * (4 * len(readings))
+    parts[0::4] = [starts[r.point] for r in readings]
+    parts[1::4] = _encode_numbers([r.value for r in readings])[1:-1].split(b",")
+    parts[3::4] = _encode_numbers([r.time for r in readings])[1:-1].split(b",")
+    for n, r in enumerate(readings):
+        if r.reason or r.quality != "good":
+            line = _line(_key(r.point), r.time, r.value, r.quality, r.reason)
+            parts[4 * n : 4 * n + 4] = b"\n", line.encode(), b"", b""
+    return b"".join(parts)[1:]
 
 
 def _reading(table: Table) -> Reading:
@@ -100,10 +116,10 @@ class InfluxStore(Store):
     def _rows(self, statement: str, bound: dict[str, object]) -> list[list[Any]]:
         return [row for table in self._prepare().query(statement, bound) for row in table.values]
 
-    def _send(self, lines: Sequence[str], spans: dict[str, Span]) -> None:
+    def _send(self, bodies: Iterable[bytes], spans: dict[str, Span]) -> None:
         require_storable(spans)
-        for first in range(0, len(lines), _LINES_PER_REQUEST):
-            self._prepare().write("\n".join(lines[first : first + _LINES_PER_REQUEST]).encode())
+        for body in bodies:
+            self._prepare().write(body)
         self._log(spans)
 
     def _log(self, spans: dict[str, Span]) -> None:
@@ -119,14 +135,18 @@ class InfluxStore(Store):
 
     def write(self, readings: Sequence[Reading]) -> None:
         if readings:
-            lines = [_line(_key(r.point), r.time, r.value, r.quality, r.reason) for r in readings]
-            self._send(lines, widen({}, ((r.point, r.time, r.time) for r in readings)))
+            pieces = (readings[n : n + _LINES_PER_REQUEST] for n in range(0, len(readings), _LINES_PER_REQUEST))
+            self._send(map(_lines_of, pieces), spans_of(readings))
 
     def write_series(self, point: str, series: Series) -> None:
         if len(series):
             key = _key(point)
             lines = [_line(key, time, value, QUALITIES[code], reason) for time, value, code, reason in series.rows()]
-            self._send(lines, {point: Span(int(series.times[0]), int(series.times[-1]))})
+            pieces = (lines[n : n + _LINES_PER_REQUEST] for n in range(0, len(lines), _LINES_PER_REQUEST))
+            self._send(
+                ("\n".join(piece).encode() for piece in pieces),
+                {point: Span(int(series.times[0]), int(series.times[-1]))},
+            )
 
     def read(self, point: str, start: int = EARLIEST, end: int = LATEST, limit: int | None = None) -> Series:
         if start >= end or limit == 0:

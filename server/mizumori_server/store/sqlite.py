@@ -14,6 +14,7 @@ from mizumori.times import EARLIEST, LATEST, Clock
 from mizumori_server.database import Database
 from mizumori_server.series import Series
 from mizumori_server.store.interface import CHANGES_KEPT, Changes, Span, Store, StoreError, require_storable, widen
+from mizumori_server.store.spans import spans_of
 
 _SCHEMA = (
     """
@@ -61,7 +62,7 @@ class SqliteStore(Store):
 
     def write(self, readings: Sequence[Reading]) -> None:
         if readings:
-            with self._changing(widen({}, ((r.point, r.time, r.time) for r in readings))) as (sql, ids):
+            with self._changing(spans_of(readings)) as (sql, ids):
                 rows = ((ids[r.point], r.time, r.value, QUALITY_CODES[r.quality], r.reason) for r in readings)
                 sql.executemany(_INSERT, rows)
 
