@@ -196,6 +196,8 @@ class SpoolFile:
         row = self._sql.execute("SELECT number, record FROM chunks ORDER BY number LIMIT 1").fetchone()
         if row is None and self.totals.readings:
             raise Damaged("some of its readings cannot be found")
+        if row and row[0] > self._number("SELECT max(number) FROM chunks"):
+            raise Damaged("its records are out of order")
         return row and _chunk(*row)
 
     def marks(self) -> dict[str, str]:

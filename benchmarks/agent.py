@@ -1,0 +1,132 @@
+"""The agent beside ThingsBoard Gateway 3.8.5, which is installed from PyPI into an environment of its own.
+
+Rate: each in turn polls 50 Modbus TCP devices of 100 registers into its SQLite spool and sends to one Mosquitto,
+at each of several poll periods. Readings are counted as they leave the broker, for 10 s after the flow has begun,
+and each contender's best period is taken. The counter gives the agent its receipts and tells the gateway that it has
+no rate limit. Footprint: one device of 10 registers polled each second; CPU time over 20 s, and the peak of resident
+memory. Backlog: a spool of 30 days of 20 points a minute, and an agent that has been trying long enough to be at its
+longest pause; timed from the broker's return until a reading polled after that is in the embedded store.
+"""
+
+import functools
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+
+import psutil
+
+from benchmarks.field import contenders, devices
+from benchmarks.field.contenders import GATEWAY
+from benchmarks.field.counter import Counter
+from benchmarks.results import Result
+from mizumori import times
+from mizumori.readings import Reading
+from mizumori.times import MINUTE
+from mizumori_edge.agent import spool_folder
+from mizumori_edge.spool import Spool
+from mizumori_edge.system import System
+from mizumori_server.centre import open_centre
+from tests.support.link import running
+from tests.support.processes import Process, free_port, wait_for
+from tests.support.servers import mosquitto_process
+
+DEVICES, REGISTERS = 50, 100
+AGENT_PERIODS_MS, GATEWAY_PERIODS_MS = (50, 20, 10), (400, 200, 100, 50)
+MONTH_POLLS, MONTH_POINTS = 30 * 1440, 20
+
+
+def _peak_mib(process: Process) -> float:
+    status = Path(f"/proc/{process.child.pid}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def _watch(process: Process, broker_port: int, seconds: float) -> tuple[float, float, float]:
+    """Readings a second, the share of a core, and peak MiB."""
+    with closing(Counter(broker_port)) as counter, process:
+        wait_for(lambda: counter.readings, f"readings; see {process.log}")
+        time.sleep(3)
+        usage = psutil.Process(process.child.pid)
+        readings, cpu_s, began_s = counter.readings, sum(usage.cpu_times()[:2]), time.monotonic()
+        time.sleep(seconds)
+        took_s = time.monotonic() - began_s
+        figures = (
+            (counter.readings - readings) / took_s,
+            (sum(usage.cpu_times()[:2]) - cpu_s) / took_s,
+            _peak_mib(process),
+        )
+        process.kill()
+    return figures
+
+
+def _best(
+    start: Callable[..., Process], folder: Path, port: int, ports: list[int], periods: tuple[int, ...]
+) -> dict[int, float]:
+    return {ms: _watch(start(folder / f"every-{ms}", port, ports, REGISTERS, ms), port, 10)[0] for ms in periods}
+
+
+def _sweep(rates: dict[int, float]) -> str:
+    return ", ".join(f"{rate:,.0f} at {ms} ms" for ms, rate in rates.items())
+
+
+def _beside_the_gateway(folder: Path, ports: list[int]) -> Iterator[Result]:
+    gateway = functools.partial(contenders.gateway, contenders.install_gateway(folder / "environment"))
+    for name in ("ours", "theirs"):
+        (folder / name).mkdir()
+    with mosquitto_process(folder, "allow_anonymous true\nset_tcp_nodelay true") as broker:
+        ours = _best(contenders.mizumori_agent, folder / "ours", broker.port, ports, AGENT_PERIODS_MS)
+        theirs = _best(gateway, folder / "theirs", broker.port, ports, GATEWAY_PERIODS_MS)
+        ratio = max(ours.values()) / max(theirs.values())
+        yield Result(
+            f"Readings a second, {DEVICES} devices of {REGISTERS} registers",
+            _sweep(ours),
+            f"{GATEWAY}: {_sweep(theirs)} (best against best: {ratio:.1f} times)",
+            "at least 2 times",
+            ratio >= 2,
+        )
+        (_, cpu, mib), (_, their_cpu, their_mib) = (
+            _watch(start(folder / name / "light", broker.port, ports[:1], 10, 1000), broker.port, 20)
+            for name, start in (("ours", contenders.mizumori_agent), ("theirs", gateway))
+        )
+    yield Result(
+        "Memory at 10 readings/s", f"{mib:.1f} MiB", f"{GATEWAY}: {their_mib:.1f} MiB", "at most 45 MiB", mib <= 45
+    )
+    yield Result(
+        "CPU at 10 readings/s", f"{cpu:.1%} of a core", f"{GATEWAY}: {their_cpu:.1%}", "at most 2%", cpu <= 0.02
+    )
+
+
+def _after_a_month(folder: Path, ports: list[int]) -> Iterator[Result]:
+    folder.mkdir()
+    broker = mosquitto_process(folder)
+    agent = contenders.mizumori_agent(folder / "agent", broker.port, ports[:1], MONTH_POINTS, 1000)
+    spool_folder(folder / "agent", "a").mkdir()
+    points, first = [f"d0.r{n}" for n in range(MONTH_POINTS)], times.now() - (MONTH_POLLS + 1) * MINUTE
+    with closing(Spool(spool_folder(folder / "agent", "a"), 10**9, System())) as spool:
+        for poll in range(MONTH_POLLS):
+            spool.keep([Reading(point, first + poll * MINUTE, poll / 7) for point in points])
+    with open_centre(folder / "agent" / "district.yaml", folder / "centre") as centre, agent:
+        time.sleep(10)
+        idle_mib = _peak_mib(agent)
+        with broker:
+            back = times.now()
+            with running(centre) as intake:
+                wait_for(
+                    lambda: any(r.time > back for r in centre.store.latest(points[:1]).values()), "a current value"
+                )
+                current_s = (times.now() - back) / 1000
+                total = MONTH_POLLS * MONTH_POINTS
+                wait_for(lambda: intake.status()["readings_stored"] >= total, "the backlog", 200)
+                wait_for(lambda: len(centre.store.read(points[-1], first, first + MONTH_POLLS * MINUTE)) == MONTH_POLLS)
+                drained_s, peak_mib = (times.now() - back) / 1000, _peak_mib(agent)
+    beside = f"all {total:,} stored after {drained_s:.1f} s"
+    yield Result("Current values after a month offline", f"{current_s:.1f} s", beside, "within 10 s", current_s <= 10)
+    yield Result("Memory while that backlog drains", f"{peak_mib:.1f} MiB", f"{idle_mib:.1f} MiB before it")
+
+
+def run(folder: Path) -> Iterator[Result]:
+    ports = [free_port() for _ in range(DEVICES)]
+    with Process([sys.executable, "-P", devices.__file__, *ports], folder / "devices.log", ports[-1]):
+        yield from _beside_the_gateway(folder, ports)
+        yield from _after_a_month(folder / "month", ports)
