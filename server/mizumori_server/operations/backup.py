@@ -17,7 +17,8 @@ from mizumori import __version__, times
 from mizumori.district import District
 from mizumori.errors import UserError
 from mizumori_server.centre import STATE_FILE
-from mizumori_server.operations.copying import copy_readings, count_readings
+from mizumori_server.importing.storing.journal import sole_importer
+from mizumori_server.operations.copying import IMPORT_WAIT_S, copy_readings, count_readings
 from mizumori_server.store import READINGS_FILE, open_store
 from mizumori_server.store.sqlite import SqliteStore
 
@@ -51,14 +52,9 @@ def make_backup(district: District, config: Path, folder: Path, output: Path) ->
         raise UserError(f"There is no folder {output.parent}. Make it, or name another with --output.")
     with tempfile.TemporaryDirectory(prefix=".backup-", dir=output.parent) as scratch:
         work = Path(scratch)
-        # The state goes first, so that every reading it has dealt with is in the copy. Later ones are judged afresh.
-        _snapshot(folder / STATE_FILE, work / STATE_FILE)
-        if district.store.url is None:
-            _snapshot(folder / READINGS_FILE, work / READINGS_FILE)
+        with sole_importer(folder, IMPORT_WAIT_S):
+            _copy_databases(district, folder, work)
         with closing(SqliteStore(work / READINGS_FILE)) as copy:
-            if district.store.url is not None:
-                with closing(open_store(district.store, folder)) as store:
-                    copy_readings(store, copy)
             counts = count_readings(copy)
         files = {STATE_FILE: work / STATE_FILE, READINGS_FILE: work / READINGS_FILE, "district.yaml": config}
         for path in sorted(path for name in FOLDERS for path in (folder / name).rglob("*") if path.is_file()):
@@ -68,6 +64,16 @@ def make_backup(district: District, config: Path, folder: Path, output: Path) ->
         _pack(files, manifest, work / "whole.zip")
         (work / "whole.zip").replace(output)
     return manifest
+
+
+def _copy_databases(district: District, folder: Path, work: Path) -> None:
+    """The state goes first, so that every reading it has dealt with is in the copy. Later ones are judged afresh."""
+    _snapshot(folder / STATE_FILE, work / STATE_FILE)
+    if district.store.url is None:
+        _snapshot(folder / READINGS_FILE, work / READINGS_FILE)
+    else:
+        with closing(open_store(district.store, folder)) as store, closing(SqliteStore(work / READINGS_FILE)) as copy:
+            copy_readings(store, copy)
 
 
 def _snapshot(source: Path, target: Path) -> None:

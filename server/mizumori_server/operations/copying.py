@@ -10,6 +10,9 @@ from mizumori.district import District
 from mizumori_server.series import Series
 from mizumori_server.store import Span, Store, StoreError
 
+# An import changes the readings and its own record together, so a copy of either waits for it to end.
+IMPORT_WAIT_S = 600.0
+
 
 def copy_readings(source: Store, target: Store, spans: Mapping[str, Span] | None = None) -> None:
     """Every piece is read back and compared. Pieces that are already there are not written, so a rerun is quick."""

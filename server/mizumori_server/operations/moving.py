@@ -6,7 +6,15 @@ from typing import NamedTuple
 
 from mizumori.district import District
 from mizumori.errors import UserError
-from mizumori_server.operations.copying import copy_readings, count_readings, new_folder, set_aside, time_stamp
+from mizumori_server.importing.storing.journal import sole_importer
+from mizumori_server.operations.copying import (
+    IMPORT_WAIT_S,
+    copy_readings,
+    count_readings,
+    new_folder,
+    set_aside,
+    time_stamp,
+)
 from mizumori_server.operations.pausing import server_paused
 from mizumori_server.store import READINGS_FILE, open_store
 from mizumori_server.store.sqlite import SqliteStore
@@ -30,7 +38,7 @@ def move_readings(district: District, config: Path, folder: Path) -> Moved:
         target.describe()
         spans, cursor = source.changes(None)
         copy_readings(source, target, spans)
-        with server_paused(folder):
+        with sole_importer(folder, IMPORT_WAIT_S), server_paused(folder):
             copy_readings(source, target, source.changes(cursor).spans)
             embedded = count_readings(source)
             influx = {point: target.count(point) for point in embedded}

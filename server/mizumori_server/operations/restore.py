@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 from mizumori.district import District
 from mizumori.errors import UserError
 from mizumori_server.centre import STATE_FILE
+from mizumori_server.importing.storing.journal import sole_importer
 from mizumori_server.operations.backup import FOLDERS, Manifest, unpack_backup
-from mizumori_server.operations.copying import copy_readings, new_folder, set_aside, time_stamp
+from mizumori_server.operations.copying import IMPORT_WAIT_S, copy_readings, new_folder, set_aside, time_stamp
 from mizumori_server.operations.pausing import server_paused
 from mizumori_server.store import READINGS_FILE, Store, open_store
 from mizumori_server.store.sqlite import SqliteStore
@@ -39,7 +40,7 @@ def restore_backup(district: District, backup: Path, folder: Path, mode: Mode | 
                 f"{folder} or its store holds data already. Add --merge to keep the readings that the backup lacks, "
                 "or --replace to have exactly the backup. Either way, what is displaced is set aside."
             )
-        with server_paused(folder):
+        with sole_importer(folder, IMPORT_WAIT_S), server_paused(folder):
             if mode == "merge":
                 _take_in_present_readings(district, folder, work)
             aside = new_folder(folder, f"before-restore-{time_stamp(district)}")

@@ -11,6 +11,7 @@ from mizumori.readings import Reading
 from mizumori.times import EARLIEST, HOUR
 from mizumori_server.archive import Flag
 from mizumori_server.centre import open_centre
+from mizumori_server.importing.storing.journal import sole_importer
 from mizumori_server.operations import pausing
 from mizumori_server.serving.listening import sole_server
 from mizumori_server.store.influx import InfluxStore
@@ -187,6 +188,13 @@ def test_a_backup_is_private_dated_and_overwrites_nothing(place, mizumori, tmp_p
     assert backup.stat().st_mode & 0o077 == 0
     assert "exists already" in mizumori("backup", config, "--data", folder, "-o", backup).err
     assert "--data" in mizumori("backup", config, "--data", tmp_path / "typo", "-o", tmp_path).err
+
+
+def test_no_backup_is_made_in_the_middle_of_an_import(place, mizumori, tmp_path, monkeypatch):
+    monkeypatch.setattr("mizumori_server.operations.backup.IMPORT_WAIT_S", 0)
+    config, folder = fill(*place("live"))
+    with sole_importer(folder, 0):
+        assert "import is at work" in mizumori("backup", config, "--data", folder, "-o", tmp_path).err
 
 
 def test_a_server_that_does_not_pause_keeps_its_folder(place, back_up, mizumori, monkeypatch):

@@ -1,0 +1,124 @@
+"""Backup, restore, the move and notifications, against `mizumori serve` in a process of its own."""
+
+import pytest
+import yaml
+
+from mizumori import times
+from mizumori.readings import Reading
+from mizumori.times import DAY, MINUTE
+from mizumori_server.centre import open_centre
+from mizumori_server.monitors.saved import Saved
+from mizumori_server.monitors.views import restart_learning
+from mizumori_server.notifications import delivery_counts
+from mizumori_server.store.influx import InfluxStore
+from tests.support.alerting import recipients
+from tests.support.processes import Process, accepts_connections, free_port, script, wait_for
+from tests.support.receivers import MailServer, Webhook
+from tests.support.watching import T0, Pond
+
+GAUGE = {"gauge": {"quantity": "level", "unit": "m", "limits": [{"high": 3, "priority": "high"}]}}
+
+
+@pytest.fixture
+def data(tmp_path):
+    return tmp_path / "data"
+
+
+def district(**sections):
+    site = {"district": {"name": "Furudo", "language": "en"}, "broker": {"port": free_port()}}
+    return yaml.safe_dump({**site, **sections, "points": {**GAUGE, **sections.get("points", {})}})
+
+
+def serve(config, data):
+    port = free_port()
+    return Process([script("mizumori"), "serve", config, "--data", data, "--port", port], data.parent / "log", port)
+
+
+def write(config, data, *readings):
+    with open_centre(config, data) as centre:
+        centre.store.write(readings)
+
+
+def test_a_running_server_is_backed_up_moved_and_restored_with_the_same_export_alerts_and_calibrations(
+    write_district, influx_section, mizumori, data, tmp_path
+):
+    pond = Pond(days=9, extra=lambda hours, level_m: -25.0 * (hours > 8 * 24))
+    text = district(**pond.document())
+    config, end = write_district(text), T0 + 9 * DAY
+    with open_centre(config, data) as centre:
+        for point, series in pond.series().items():
+            centre.store.write_series(point, series.between(T0, T0 + 7 * DAY))
+    assert mizumori("calibrate", config, "--data", data).code == 0
+
+    def contents():
+        with open_centre(config, data) as centre:
+            found = [(alert, centre.alerts.history(alert.id)) for alert in centre.alerts.find(subject="pond")]
+            return mizumori("export", config, "--data", data).out, found, Saved(centre.state).calibration("pond")
+
+    def judged(*readings):
+        with open_centre(config, data) as centre:
+            centre.store.write(readings)
+            wait_for(lambda: not centre.archive.news("monitors").readings, "the server's monitors")
+            return centre.alerts.find(open_only=True)
+
+    with serve(config, data) as server:
+        with open_centre(config, data) as centre:
+            for point, series in pond.series().items():
+                centre.store.write_series(point, series.between(T0 + 7 * DAY, end))
+            (leak,) = (alert for alert in judged() if alert.kind == "tank_loss")
+            centre.alerts.acknowledge(leak.id, "operator1", "見回ります")
+        assert mizumori("backup", config, "--data", data, "-o", tmp_path / "sqlite.zip").code == 0
+        expected = contents()
+        assert expected[0].count("\n") > 3000 and expected[1] and expected[2]
+
+        def restores(backup):
+            with open_centre(config, data) as centre:
+                centre.store.delete("in", T0, end)
+                restart_learning(centre, "pond", {**expected[2], "spoilt": True})
+            assert mizumori("restore", config, tmp_path / backup, "--data", data, "--replace").code == 0
+            assert contents() == expected
+            assert "limit" in [alert.kind for alert in judged(Reading("gauge", end, 3.5))]
+            assert contents()[1:] == expected[1:]
+
+        restores("sqlite.zip")
+        assert mizumori("restore", config, tmp_path / "sqlite.zip", "--data", data, "--replace").code == 0
+        write_district(text, influx_section)
+        assert "All 3888 readings" in mizumori("move", config, "--data", data).out
+        assert mizumori("backup", config, "--data", data, "-o", tmp_path / "influx.zip").code == 0
+        restores("influx.zip")
+        with open_centre(config, data) as centre:
+            assert isinstance(centre.store, InfluxStore) and not (data / "readings.db").exists()
+        wait_for(lambda: accepts_connections(server.port), "the web interface")
+        assert server.stop() == 0, server.output()
+
+
+def test_mail_and_a_webhook_get_an_alert_its_escalation_and_its_clearing_though_server_and_receivers_go_down(
+    write_district, data
+):
+    with MailServer() as mail, Webhook() as hook:
+        section = recipients(mail=f"url: '{mail.url}'", hook=f"url: '{hook.url}'")
+        config, start = write_district(district(), section), times.now() - 30 * MINUTE
+
+        def counts():
+            with open_centre(config, data) as centre:
+                return delivery_counts(centre)
+
+        with serve(config, data) as server:
+            write(config, data, Reading("gauge", start, 3.1))
+            wait_for(lambda: counts()["sent"] == 2, "the alert")
+            mail.stop()
+            hook.stop()
+            # Added only now, so that the escalation falls in the outage however slow the machine is.
+            for name, receiver in (("mail2", mail), ("hook2", hook)):
+                section += f"    {name}: {{url: '{receiver.url}', escalate_after: 1s}}\n"
+            write_district(config.read_text().partition("notifications:")[0], section)
+            wait_for(lambda: counts()["retrying"] == 2, "the escalation to fail")
+            server.kill()
+            write(config, data, Reading("gauge", start + 20 * MINUTE, 2.8))
+            mail.start()
+            hook.start()
+            server.start()
+            wait_for(lambda: counts()["sent"] == 8, "every message")
+    expected = ["Alert", "Cleared", "Cleared", "Not acknowledged"]
+    for receiver in (mail, hook):
+        assert sorted(receiver.titles) == [f"[Furudo] {heading} (high): gauge" for heading in expected]
