@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from mizumori.district.pipes import Pipe
 from mizumori.physics.heat import exchange_m3_h, published_outlet_c
 from mizumori.text import Text
-from mizumori_server.monitors.views import calibrated_outlet
+from mizumori_server.monitors.calibrated import calibrated_outlet
 from mizumori_server.reports.figures import Figures
 from mizumori_server.reports.layout import Column, Line
 from mizumori_server.reports.measures import Marked, Measure, derived
