@@ -1,4 +1,4 @@
-"""`devices.py PORT...`: one Modbus TCP device on each port, as cheap to run as can be. Its values change at each read."""
+"""`devices.py PORT...`: one Modbus TCP device on each port, cheap to run. Its values change at each read."""
 
 import selectors
 import socket

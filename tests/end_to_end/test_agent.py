@@ -27,6 +27,7 @@ def heartbeat(centre, condition):
     return wait_for(lambda: (beat := station_statuses(centre)["a"].heartbeat) and condition(beat) and beat)
 
 
+@pytest.mark.filterwarnings("ignore:isSet:DeprecationWarning")
 def test_a_real_meters_registers_come_out_of_export(
     shared_data, mosquitto, influx_section, write_district, mizumori, tmp_path
 ):

@@ -14,6 +14,7 @@ from tests.support.servers import influxdb_process, mosquitto_process
 SEED = int(os.environ.get("CHAOS_SEED", "1"))
 FAULTS = ("kill", "freeze", "stop")
 _MOST_AT_ONCE = 2
+_LONG_OUTAGES_S = (8, 20, 50)
 
 
 def inflict(parts, field):
@@ -39,7 +40,10 @@ def inflict(parts, field):
         assert parts[name].running, parts[name].output()
         getattr(parts[name], fault)()
         ailing[name] = fault
-        time.sleep(draw.uniform(0, 0.6))
+        # A long run also has outages that outlast the wait for a receipt, the store's timeout and MQTT's keep-alive.
+        time.sleep(
+            draw.choice(_LONG_OUTAGES_S) if count > len(kinds) and draw.random() < 0.03 else draw.uniform(0, 0.6)
+        )
     for name in list(ailing):
         heal(name)
     return Counter(fault for _, fault in plan[:count])

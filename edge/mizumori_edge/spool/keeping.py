@@ -16,17 +16,13 @@ from mizumori_edge.clock import StationClock, restamp
 from mizumori_edge.spool.file import SPOOL_FILE, SpoolFile, is_damage, is_lack_of_room
 from mizumori_edge.spool.records import Chunk, Damaged, split
 from mizumori_edge.spool.salvage import Wrecks
+from mizumori_edge.spool.unsaved import Span, Unsaved
 from mizumori_edge.system import System
 
 log = logging.getLogger(__name__)
 
-# For readings that the disk will not take.
-MOST_BYTES_IN_MEMORY = 8_000_000
-_CHUNK_OVERHEAD_BYTES = 250
 _AFTER_GIVING_UP = 0.99
 _FAULTS = (Damaged, sqlite3.Error, OSError, UnicodeDecodeError)
-
-Span = tuple[int, int]
 
 
 class Load(NamedTuple):
@@ -65,14 +61,10 @@ class Spool:
         self._lock = threading.Lock()
         self._arriving: deque[tuple[list[Chunk], Mapping[str, str]]] = deque()
         self._file: SpoolFile | None = None
-        self._next_number = 1
         self._disk_error = ""
         self._closed = False
-        # What the file does not yet know. These chunks' numbers are above all of the file's.
-        self._held: deque[Chunk] = deque()
-        self._held_bytes = self._held_given_up = self._saved_revision = 0
-        self._held_marks: dict[str, str] = {}
-        self._stored: list[Span] = []
+        self._unsaved = Unsaved()
+        self._saved_revision = 0
         self.arrived = threading.Event()
         self._marks, self.clock = self._start(system)
 
@@ -104,10 +96,9 @@ class Spool:
             self._wrecks.keep_aside(error)
             file = SpoolFile(self._folder)
         with _as_far_as_the_disk_allows():
-            self._wrecks.salvage_into(file, self._next_number)
-        self._file, self._next_number = file, max(self._next_number, file.totals.next_number)
-        held, self._held, self._held_bytes = self._held, deque(), 0
-        self._hold(held)
+            self._wrecks.salvage_into(file, self._unsaved.next_number)
+        self._file = file
+        self._unsaved.renumber_from(file.totals.next_number)
         return file
 
     def keep(self, readings: Sequence[Reading], marks: Mapping[str, str] | None = None) -> None:
@@ -119,7 +110,9 @@ class Spool:
             if self._arriving:
                 self._take_arrivals()
                 # After a failure `tend` tries again, so that each poll does not pay for writing all that is held.
-                if not self._disk_error:
+                if self._disk_error:
+                    self._unsaved.give_up_excess()
+                else:
                     self._save()
                 self.arrived.set()
 
@@ -129,19 +122,9 @@ class Spool:
     def _take_arrivals(self) -> None:
         while self._arriving:
             chunks, marks = self._arriving.popleft()
-            self._hold(chunks)
+            self._unsaved.add(chunks)
             self._marks.update(marks)
-            self._held_marks.update(marks)
-
-    def _hold(self, chunks: Iterable[Chunk]) -> None:
-        for chunk in chunks:
-            self._held.append(chunk._replace(number=self._next_number))
-            self._held_bytes += _size(chunk)
-            self._next_number += 1
-        while self._disk_error and self._held_bytes > MOST_BYTES_IN_MEMORY:
-            oldest = self._held.popleft()
-            self._held_bytes -= _size(oldest)
-            self._held_given_up += oldest.readings
+            self._unsaved.marks.update(marks)
 
     def _save(self) -> None:
         with self._surviving():
@@ -149,16 +132,15 @@ class Spool:
                 self._write()
 
     def _write(self) -> None:
-        file, revision = self._file or self._open(), self.clock.revision
-        if self._stored:
-            file.remove(self._stored)
-            self._stored.clear()
+        file, revision, unsaved = self._file or self._open(), self.clock.revision, self._unsaved
+        if unsaved.stored:
+            file.remove(unsaved.stored)
+            unsaved.stored.clear()
         eras = self.clock.eras() if revision != self._saved_revision else ()
-        if self._held or self._held_marks or self._held_given_up or eras or self._disk_error:
-            file.add(list(self._held), self._held_marks, eras, self.clock(), self._held_given_up)
-            self._held.clear()
-            self._held_marks.clear()
-            self._held_bytes, self._held_given_up, self._saved_revision = 0, 0, revision
+        if unsaved.chunks or unsaved.marks or unsaved.given_up or eras or self._disk_error:
+            file.add(list(unsaved.chunks), unsaved.marks, eras, self.clock(), unsaved.given_up)
+            unsaved.saved()
+            self._saved_revision = revision
             if file.used_bytes() > self._cap_bytes:
                 file.give_up_oldest(int(_AFTER_GIVING_UP * self._cap_bytes))
         if self._disk_error:
@@ -179,9 +161,9 @@ class Spool:
 
     def _replace(self, file: SpoolFile, why: Exception) -> None:
         file.close()
-        self._file, self._saved_revision, self._stored = None, -1, []
-        self._held_marks.update(self._marks)
-        self._held_given_up += file.totals.given_up
+        self._file, self._saved_revision, self._unsaved.stored = None, -1, []
+        self._unsaved.marks.update(self._marks)
+        self._unsaved.given_up += file.totals.given_up
         self._wrecks.keep_aside(why)
         self._write()
         self.arrived.set()
@@ -198,8 +180,8 @@ class Spool:
             if self.clock.revision != self._saved_revision and not self._disk_error:
                 self._save()
             chunks: list[Chunk] = []
-            last = self._next_number - 1
-            for low, high in [*sorted([*busy, *self._stored], reverse=True), (after, after)]:
+            last = self._unsaved.next_number - 1
+            for low, high in [*sorted([*busy, *self._unsaved.stored], reverse=True), (after, after)]:
                 if last > max(high, after) and (chunks := self._between(max(high, after) + 1, last, most_bytes)):
                     break
                 last = min(last, low - 1)
@@ -208,11 +190,7 @@ class Spool:
         return Load((chunks[-1].number, chunks[0].number), [self._corrected(chunk) for chunk in reversed(chunks)])
 
     def _between(self, first: int, last: int, most_bytes: int) -> list[Chunk]:
-        chunks = []
-        for chunk in reversed(self._held):
-            if first <= chunk.number <= last and most_bytes > 0:
-                chunks.append(chunk)
-                most_bytes -= _size(chunk)
+        chunks = self._unsaved.newest(first, last, most_bytes)
         with self._surviving():
             if not chunks and self._file is not None:
                 chunks = self._file.newest(first, last, most_bytes)
@@ -229,10 +207,7 @@ class Spool:
     def release(self, spans: Sequence[Span]) -> None:
         """The server has stored these."""
         with self._lock:
-            if self._held:
-                self._held = deque(c for c in self._held if not any(low <= c.number <= high for low, high in spans))
-                self._held_bytes = sum(map(_size, self._held))
-            self._stored = _joined([*self._stored, *spans])
+            self._unsaved.release(spans)
             if not self._disk_error:
                 self._save()
 
@@ -245,13 +220,13 @@ class Spool:
                 if self._file is not None:
                     oldest, used_bytes = self._file.oldest(), self._file.used_bytes()
                     self._file.shrink()
-            oldest = oldest or next(iter(self._held), None)
+            oldest = oldest or next(iter(self._unsaved.chunks), None)
             on_disk, given_up = self._file.totals[2:] if self._file else (0, 0)
             return SpoolState(
-                on_disk + sum(chunk.readings for chunk in self._held),
+                on_disk + self._unsaved.readings,
                 None if oldest is None else oldest.kept_at + self.clock.correction(oldest.era)[0],
                 used_bytes,
-                given_up + self._held_given_up,
+                given_up + self._unsaved.given_up,
                 self._disk_error,
                 *self._wrecks.summary(),
             )
@@ -259,25 +234,11 @@ class Spool:
     def close(self) -> None:
         with self._lock:
             self._save()
-            if lost := sum(chunk.readings for chunk in self._held):
+            if lost := self._unsaved.readings:
                 log.error("%d readings are lost: the disk could not be written, nor the server reached.", lost)
             if self._file is not None:
                 self._file.close()
             self._file, self._closed = None, True
-
-
-def _joined(spans: Iterable[Span]) -> list[Span]:
-    joined: list[Span] = []
-    for low, high in sorted(spans):
-        if joined and low <= joined[-1][1] + 1:
-            joined[-1] = joined[-1][0], max(high, joined[-1][1])
-        else:
-            joined.append((low, high))
-    return joined
-
-
-def _size(chunk: Chunk) -> int:
-    return len(chunk.rows) + _CHUNK_OVERHEAD_BYTES
 
 
 @contextmanager

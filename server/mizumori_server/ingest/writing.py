@@ -10,8 +10,8 @@ from mizumori_server.centre import Centre
 from mizumori_server.ingest.inbox import Inbox, Parcel
 from mizumori_server.ingest.set_aside import SetAside
 
-# While one waits for the database, the other prepares the next write.
-_THREADS = 2
+# While some wait for the database, another prepares the next write.
+_THREADS = 3
 _STOP_WAIT_S = 3.0
 
 
