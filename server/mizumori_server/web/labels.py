@@ -47,7 +47,9 @@ PARTS = {
     "store upkeep": Text("Store upkeep", "データベースの整理"),
     "store": Text("Store", "データベース"),
     "broker": Text("MQTT broker", "MQTTブローカー"),
-    "ingest": Text("Intake of readings", "測定値の受信"),
+    "ingest": Text("Storing of readings", "測定値の保存"),
+    "reception": Text("Reception from stations", "観測局からの受信"),
+    "set-aside readings": Text("Recheck of readings set aside", "取り込めなかった測定値の再確認"),
 }
 INTAKE = {
     "broker": Text("Broker", "ブローカー"),

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mizumori.district.points import Point
-from mizumori.times import DAY, HOUR, SECOND
+from mizumori.times import DAY, MINUTE, SECOND
 from mizumori_server.centre import Centre
 from mizumori_server.summaries import Trend, trend
 
 _STEPS = 96
 _KEPT_MS = 20 * SECOND
 # A point that is read this seldom needs more than a day to show a course, and one read this often needs less.
-_LEAST_READINGS, _MOST_READINGS = 14, 2000
+_LEAST_READINGS, _MOST_READINGS = 14, 600
 _STEPS_UNTIL_GAP = 2.5
 
 
@@ -58,7 +58,7 @@ class RecentCourses:
         kept = self._kept.get(id_)
         if kept is None or not 0 <= now - kept.end < _KEPT_MS:
             interval = point.interval_ms
-            span = 2 * HOUR if _MOST_READINGS * interval < DAY else max(DAY, _LEAST_READINGS * interval)
+            span = max(min(DAY, _MOST_READINGS * interval), _LEAST_READINGS * interval, MINUTE)
             found = trend(centre, id_, now - span, now + 1, _STEPS)
             kept = self._kept[id_] = Course(found, now - span, now, _STEPS_UNTIL_GAP * max(interval, found.step_ms))
         return kept

@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -13,6 +14,7 @@ from mizumori_server.ingest.heartbeats import HeartbeatLog
 from mizumori_server.ingest.set_aside import Refusal, SetAside
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.reports.schedule import ReportSchedule
+from mizumori_server.series import Series
 from mizumori_server.web import create_app
 from tests.support.web import DISTRICT, HOSTILE, fill_pond, raise_alert, with_token
 
@@ -129,3 +131,19 @@ def test_an_issued_report_is_listed_and_fetched(make_centre, clock):
     assert issued["files"]["csv"] in viewer.get("/reports").text
     assert "Pond 1 level" in viewer.get(issued["files"]["csv"]).text
     assert viewer.get(f"/api/v1/reports/{issued['id']}/pdf").status_code == 404
+
+
+def test_a_sparse_past_stays_unbroken_beside_a_dense_present(centre, viewer, clock):
+    fill_pond(centre, clock.time - DAY, clock.time - HOUR)
+    dense = np.arange(clock.time - HOUR + 500, clock.time, 500)
+    for point, value in (
+        ("fp1.level", centre.store.latest(["fp1.level"])["fp1.level"].value),
+        ("fp1.in", 30),
+        ("fp1.out", 30),
+    ):
+        centre.store.write_series(
+            point, Series.of(dense, value + np.random.default_rng(1).normal(0, 0.001, len(dense)))
+        )
+    MonitorRunner(centre).step()
+    measured = viewer.get("/api/v1/models/track?subject=fp1").json()["measured"]
+    assert 150 < len(measured) < 300 and None not in measured

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter
+from numpy.typing import NDArray
 from pydantic import Field
 from typing_extensions import TypedDict
 
@@ -79,17 +80,17 @@ def list_models(visit: Viewer, page: Page) -> Models:
 
 @router.get("/models/track")
 def get_track(visit: Viewer, subject: str, span: Span) -> TrackOut:
-    """Measured against expected, thinned to about 2,000 entries."""
+    """Measured against expected, in about 2,000 entries at most. Thinning keeps the greatest disagreements."""
     points = point_ids(require_model(visit, subject))
     start, end = span.bounds(visit, points)
-    track = views.track(visit.centre, subject, start, end, _MOST_STEPS)
-    # A model steps at its own pace, and thinning spaces its entries unevenly.
+    track = views.track(visit.centre, subject, start, end)
+    # A model steps at its own pace, which need not be even.
     usual_ms = float(np.median(np.diff(track.times))) if len(track.times) > 1 else 0
-    step_ms = 2 * max(
-        usual_ms, (end - start) / _MOST_STEPS, *(visit.district.points[p].interval_ms for p in points[:1])
-    )
-    columns = track.measured, track.expected, track.band
-    times, (measured, expected, band) = broken_at_gaps(visit, track.times, step_ms, columns)
+    slice_ms = (end - start) / _MOST_STEPS
+    step_ms = 2 * max(usual_ms, slice_ms, visit.district.points[points[0]].interval_ms)
+    kept = _worst_in_each(track, slice_ms)
+    columns = track.measured[kept], track.expected[kept], track.band[kept]
+    times, (measured, expected, band) = broken_at_gaps(visit, track.times[kept], step_ms, columns)
     return {
         "subject": subject,
         "label": visit.say(track.label),
@@ -110,3 +111,10 @@ def restart_learning(visit: Operator, subject: str) -> None:
     require_model(visit, subject)
     views.restart_learning(visit.centre, subject)
     visit.record("learning_restarted", subject)
+
+
+def _worst_in_each(track: views.Track, slice_ms: float) -> NDArray[np.intp]:
+    """Slices of equal time, not of equal count, so that a sparse past stays unbroken beside a dense present."""
+    slices = track.times // max(1, int(slice_ms))
+    order = np.lexsort((-np.nan_to_num(np.abs(track.measured - track.expected)), slices))
+    return order[np.unique(slices[order], return_index=True)[1]]

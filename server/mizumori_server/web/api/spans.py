@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Depends, Query
 
 from mizumori.text import Text
-from mizumori.times import DAY, EARLIEST, HOUR, LATEST, milliseconds, parse_duration
+from mizumori.times import DAY, EARLIEST, LATEST, MINUTE, milliseconds, parse_duration
 from mizumori_server.web.inputs import Moment
 from mizumori_server.web.visit import Refusal, Visit
 
@@ -44,7 +44,7 @@ def _all_readings(visit: Visit, points: Collection[str], before: int) -> tuple[i
     if not (latest := store.latest(points, before)):
         return None
     end = max(reading.time for reading in latest.values()) + 1
-    return min(end - HOUR, *(int(store.read(point, limit=1).times[0]) for point in latest)), end
+    return min(end - 5 * MINUTE, *(int(store.read(point, limit=1).times[0]) for point in latest)), end
 
 
 Span = Annotated[AskedSpan, Depends()]

@@ -23,11 +23,15 @@ _ENOUGH_READINGS = 140
 
 
 def opening_view(visit: Visit, values: Collection[Current]) -> dict[str, str]:
-    """Points that were last read long ago open on their whole record rather than on an empty chart."""
+    """Points that were last read long ago, or have only just begun, open on their whole record."""
     interval_ms = max((current.point.interval_ms for current in values), default=DAY // 24)
     span = next((name for name, ms in _OPENING_SPANS.items() if ms >= _ENOUGH_READINGS * interval_ms), "365d")
     newest = max((current.reading.time for current in values if current.reading), default=visit.now)
-    return {"span": span if visit.now - newest < _OPENING_SPANS[span] else "all"}
+    if visit.now - newest >= _OPENING_SPANS[span]:
+        return {"span": "all"}
+    read = [current.id for current in values if current.reading]
+    new = read and not visit.centre.store.latest(read, before=visit.now - _OPENING_SPANS[span] // 4)
+    return {"span": "all" if new else span}
 
 
 @router.get("/trends")

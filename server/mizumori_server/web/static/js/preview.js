@@ -10,3 +10,7 @@ form.addEventListener("submit", (event) => {
   location.replace(`${location.pathname}?${given}`);
 });
 scrollTo(0, Number(sessionStorage.getItem(location.pathname)));
+
+// On a slow link a choice can be made before this script has arrived.
+const changed = (select) => select.selectedIndex !== Math.max(0, [...select.options].findIndex((option) => option.defaultSelected));
+if ([...form.querySelectorAll("select")].some(changed)) form.requestSubmit();
