@@ -7,6 +7,7 @@ time is that whole process's wall time, beside the time that Python's csv module
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import time
@@ -66,12 +67,15 @@ def _pipes(title: str, score: Score, sets: int | None) -> Iterator[Result]:
 
 def _shared_trials(trials: Path) -> Iterator[Result]:
     for name, marks in (("tanks", _tanks), ("pipes", _pipes)):
-        began = time.perf_counter()
+        began, before = time.perf_counter(), os.times()
         score = published.score_trial(command, trials, name)
-        replay_s, began = time.perf_counter() - began, time.perf_counter()
+        replay_s, after = time.perf_counter() - began, os.times()
+        cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
+        began = time.process_time()
         with (trials / f"{name}.csv").open(encoding="utf-8") as file:
             count = sum(len([float(cell) for cell in row[1:] if cell]) for row in list(csv.reader(file))[1:])
-        beside = f"{replay_s / (time.perf_counter() - began):.0f} times a bare read of its {count:,} values"
+        ratio = cpu_s / (time.process_time() - began)
+        beside = f"{cpu_s:.1f} s of CPU, {ratio:.0f} times a bare read of its {count:,} values"
         yield from marks(f"Shared {name}", score, 1)
         yield Result(f"Shared {name}: replay", f"{replay_s:.1f} s", beside, "under 20 s", replay_s < _MOST_REPLAY_S)
 

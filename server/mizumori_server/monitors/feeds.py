@@ -34,11 +34,12 @@ class Feed(msgspec.Struct):
     repeats: Repeats = msgspec.field(default_factory=Repeats)
 
     def add(self, time: int, value: float, interval: int) -> None:
-        span = max(interval, self.spacing)
+        span = interval if interval > self.spacing else self.spacing
         if self.readings:
             gap = time - self.readings[-1][0]
             # Readings may always come further apart than `interval` says; one gap does not make that so.
-            self.spacing = min(gap, self.spacing * 5 // 4 + 1 if self.spacing else gap)
+            if gap != self.spacing:
+                self.spacing = min(gap, self.spacing * 5 // 4 + 1 if self.spacing else gap)
             if gap <= 1.5 * span:
                 span = gap
         self.readings.append((time, value, span))

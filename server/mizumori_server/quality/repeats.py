@@ -5,6 +5,7 @@ import math
 import msgspec
 
 _MEMORY = 500
+_FADING = 1 - 0.2 / _MEMORY
 _LEAST_CHANGES = 30
 # A run is taken for a stuck sensor at odds of about one in e to this power.
 _STUCK_SURPRISE = 25
@@ -33,13 +34,15 @@ class Repeats(msgspec.Struct):
         if self.value is not None:
             change = abs(value - self.value)
             bend, self.last_change = abs(change - self.last_change), change
-            smallest = bend if _ROUNDING * abs(value) < bend < change else change
-            if smallest < self.resolution or not self.resolution:
-                self.resolution = smallest
+            if bend < change and bend > _ROUNDING * abs(value):
+                change = bend
+            if change < self.resolution or not self.resolution:
+                self.resolution = change
             if learn:
-                self.changes += 1
-                self.mean_run += (self.run - self.mean_run) / min(self.changes, _MEMORY)
-                self.longest_run = max(self.run, self.longest_run * (1 - 0.2 / _MEMORY))
+                changes = self.changes = self.changes + 1
+                self.mean_run += (self.run - self.mean_run) / (changes if changes < _MEMORY else _MEMORY)
+                faded = self.longest_run * _FADING
+                self.longest_run = faded if faded > self.run else self.run
         self.value, self.run, self.since = value, 1, time
 
     @property

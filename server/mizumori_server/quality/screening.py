@@ -72,7 +72,7 @@ class Screen(msgspec.Struct):
             value in rules.given_sentinels or last is None or abs(value - last) > 0.2 * abs(value)
         ):
             return reasons.SENTINEL
-        if not rules.low <= value <= rules.high or abs(value) > 1e15:
+        if not rules.low <= value <= rules.high:
             return reasons.OUT_OF_RANGE
         if last is None:
             return None
@@ -163,15 +163,15 @@ class Screen(msgspec.Struct):
 
     def _believe(self, time: int, value: float) -> None:
         if self.value is not None and not self.refused:
-            self.steps += 1
-            weight = 1 / min(self.steps, _MEMORY)
-            square = (value - self.value) ** 2
+            steps = self.steps = self.steps + 1
+            change, usual, gap, spacing = value - self.value, self.step_square, time - self.time, self.spacing
+            square = change * change
             # One great jump must not blind the check for long, but repeated ones are the quantity's habit.
-            if self.steps > _LEAST_STEPS and square > 400 * self.step_square > 0:
-                square = 400 * self.step_square
-            self.step_square += (square - self.step_square) * weight
-            gap = time - self.time
-            self.spacing = self.spacing + 0.2 * (min(gap, 3 * self.spacing) - self.spacing) if self.spacing else gap
+            if square > 400 * usual > 0 and steps > _LEAST_STEPS:
+                square = 400 * usual
+            self.step_square += (square - usual) / (steps if steps < _MEMORY else _MEMORY)
+            if gap != spacing:
+                self.spacing = spacing + 0.2 * (min(gap, 3 * spacing) - spacing) if spacing else gap
         self.time, self.value, self.refused = time, value, 0
         if value > self.highest:
             self.highest = value

@@ -13,6 +13,8 @@ _SENTINELS = frozenset(
     sign * value for value in (999, 999.9, 6999, 7999, 9999, 9999.9, 99999, 999999, 32767, 32768) for sign in (1, -1)
 ) | {-99, -99.9, -99.99, -127, 65535, 3276.7, -3276.8, 6553.5}
 _INF = math.inf
+# Nothing that a district measures is larger, and squares of it are still safe.
+_LARGEST = 1e15
 
 
 class _Traits(NamedTuple):
@@ -66,8 +68,8 @@ class Rules:
             return float(convert(value, traits.unit, point.unit)) if traits.unit else value
 
         self.interval = point.interval_ms
-        self.low = own(traits.low) if checks.min is None else checks.min
-        self.high = own(traits.high) if checks.max is None else checks.max
+        self.low = max(own(traits.low) if checks.min is None else checks.min, -_LARGEST)
+        self.high = min(own(traits.high) if checks.max is None else checks.max, _LARGEST)
         self.given_sentinels = frozenset(checks.sentinels)
         self.sentinels = _SENTINELS | self.given_sentinels
         # A count can take any value that is not negative.

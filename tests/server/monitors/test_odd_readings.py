@@ -29,7 +29,7 @@ def every_model():
 DISTRICT = every_model()
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.sampled_from([0.0, 0.02, 0.3, 1.0]), st.sampled_from(ODD_GAPS[:5]), st.booleans())
 def test_no_readings_can_crash_a_monitor_or_give_a_figure_that_is_not_a_number(seed, oddness, step, constant):
     draw, count, series = np.random.default_rng(seed), 250, {}

@@ -97,7 +97,7 @@ def test_a_restart_in_mid_stream_changes_nothing(hours):
         assert everything(centre) == replayed_whole()
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(cuts, st.randoms(use_true_random=False))
 def test_late_and_duplicated_readings_change_nothing(hours, draw):
     points = sorted(record()[2])

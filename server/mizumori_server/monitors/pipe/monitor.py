@@ -13,7 +13,7 @@ from mizumori_server.alerts.records import Details, Finding
 from mizumori_server.archive import Flag
 from mizumori_server.monitors.base import Calibration, Ledger, Monitor, Status, Window
 from mizumori_server.monitors.evidence import Evidence
-from mizumori_server.monitors.figures import moment
+from mizumori_server.monitors.figures import moment, number
 from mizumori_server.monitors.pipe.learning import Knowledge, Lesson
 from mizumori_server.monitors.pipe.transport import HINDRANCES, Passage, Sample, Transport
 from mizumori_server.quality import reasons
@@ -27,12 +27,14 @@ _LEARNED_AFTER = 7 * DAY
 # The band: so many standard deviations, and no less than two sensors' steps could add up to.
 _BAND_SIGMAS = 2.5
 _LEAST_BAND_C = 0.25
+# More at first: a pipe that alerted merely for being unlike the published one would never be learned.
+_FIRST_BAND_SIGMAS = 3.5
 # An hour at twice the band is one unit of evidence, and no hour or reading gives more than these.
 _THRESHOLD = 10.0
 _MOST_EVIDENCE_AN_HOUR = 1.0
 _MOST_HOURS_A_READING = 3.0
 # Readings that are seconds apart need not wait for hours if they are this many bands out.
-_GROSS_BANDS = 3.0
+_GROSS_BANDS = 2.0
 _GROSS_READINGS = 30
 _QUIET = 2 * DAY
 _DEVIATION_MEMORY_H = 12
@@ -101,7 +103,8 @@ class PipeMonitor(Monitor[PipeState]):
             if state.last is None:
                 self._dismiss(state, sample.start)
             expected_c, spread_c = state.knowledge.predict(sample)
-            band_c, error_c = max(_BAND_SIGMAS * spread_c, _LEAST_BAND_C), sample.measured_c - expected_c
+            sigmas = _FIRST_BAND_SIGMAS if state.knowledge.learned_ms < _LEARNED_AFTER else _BAND_SIGMAS
+            band_c, error_c = max(sigmas * spread_c, _LEAST_BAND_C), sample.measured_c - expected_c
             state.last = sample.measured_c, expected_c, band_c
             ledger.expect(sample.end, *state.last)
             if self.flag_reasons and self._outlet_is_stuck(state, sample, expected_c, ledger):
@@ -195,10 +198,10 @@ class PipeMonitor(Monitor[PipeState]):
             raised_at=at,
             text=Text(
                 f"The outlet of {self.name} is {size} {'warmer' if warmer else 'colder'} than its inlet, flow and soil "
-                f"explain (normal is within {band_c:.1f} °C), since about {began}; likely other water getting in, "
+                f"explain (normal is within {number(band_c, 2)} °C), since about {began}; likely other water getting in, "
                 "a thermometer that has drifted, or a flow that the meter misses.",
                 f"{self.name} の流出水温が、{began} 頃から予測より {size} {'高く' if warmer else '低く'}なっています"
-                f"（平常は ±{band_c:.1f} °C 以内。考えられる原因: 他の水の混入、温度計のずれ、流量計に表れない流れ）。",
+                f"（平常は ±{number(band_c, 2)} °C 以内。考えられる原因: 他の水の混入、温度計のずれ、流量計に表れない流れ）。",
             ),
             details={"deviation_c": round(deviation_c, 3), "band_c": round(band_c, 3), "started_at": since},
         )

@@ -73,6 +73,10 @@ class Verdict(msgspec.Struct):
         evidence, fault = self.evidence, self.fault
         evidence.add(end, amount, allowance, variance)
         self.judged_to = end
+        if not evidence.total and not fault and self.threshold_m3:
+            faded_m3 = self.wander_m3 * (1 - (end - start) / _WANDER_MEMORY)
+            self.wander_m3, self.peak_m3, self.steps_above = max(self.peak_m3, faded_m3), 0.0, 0
+            return False
         spread = _FLOW_SIGMAS * math.sqrt(evidence.variance)
         stray = _STRAY_SHARE * usual_flow_m3_h * min((end - evidence.since) / HOUR, _STRAY_H)
         self.threshold_m3 = math.hypot(
@@ -89,10 +93,8 @@ class Verdict(msgspec.Struct):
             # A hole in the wall passes nothing while the water is below it.
             if level_m >= fault.level_m or fault.confirmed_at - fault.since < HOUR:
                 fault.unshown_m3 += fault.rate_m3_h * hours - allowance
-        elif evidence.total:
-            self.peak_m3 = max(self.peak_m3, evidence.total - math.hypot(spread, stray) / 2)
         else:
-            self.wander_m3, self.peak_m3 = max(self.peak_m3, self.wander_m3 * (1 - (end - start) / _WANDER_MEMORY)), 0.0
+            self.peak_m3 = max(self.peak_m3, evidence.total - math.hypot(spread, stray) / 2)
         return self.steps_above >= _STEPS_ABOVE
 
     def confirm(self, end: int, level_m: float) -> Fault:
