@@ -1,13 +1,14 @@
 """Who is told what, read from the outbox. Nothing is sent here."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 import pytest
 
 from mizumori.district import load_district
 from mizumori.district.notifications import parse_hours
 from mizumori.documents import DocumentError
-from mizumori.times import DAY, EARLIEST, HOUR, MINUTE, SECOND
+from mizumori.times import DAY, EARLIEST, HOUR, MINUTE, SECOND, iso
+from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.notifications import deliveries
 from mizumori_server.notifications.outbox import Outbox
 from mizumori_server.notifications.routing import Router
@@ -100,6 +101,26 @@ def test_old_history_tells_nobody_but_a_fault_that_is_still_open_does(office, cl
     history = [finding(old + day * DAY, old + day * DAY + HOUR) for day in range(50)] + [finding(old + 60 * DAY)]
     assert office.finds(*history, through=old + 70 * DAY) + office.after(DAY) == []
     assert office.finds(*history) == ["duty raised"]
+
+
+def test_importing_a_file_notifies_only_of_a_fault_that_lasts_until_now(make_centre, mizumori, tmp_path, clock):
+    gauge = "points: {gauge: {quantity: level, unit: m, limits: [{high: 3}], checks: {jumps_are_normal: true}}}"
+    office = Office(make_centre("district: {name: Furudo}", gauge, recipients(duty="url: json://127.0.0.1")), clock)
+    monitors = MonitorRunner(office.centre)
+
+    def imported(days_ago, count):
+        """Hourly levels that are over the limit for the last two of every ten days."""
+        times = range(clock() - (days_ago + count) * DAY + HOUR, clock() - days_ago * DAY + 1, HOUR)
+        rows = (f"{iso(t, UTC)},{(3.2 if i % 240 >= 192 else 2.8) + i % 7 / 100}\n" for i, t in enumerate(times))
+        (tmp_path / "gauge.csv").write_text("time,gauge\n" + "".join(rows))
+        done = mizumori("import", tmp_path / "district.yaml", tmp_path / "gauge.csv", "--data", office.centre.folder)
+        assert done.code == 0
+        monitors.step()
+        return office.after(0)
+
+    assert imported(days_ago=10, count=100) == []
+    assert office.book.count(kind="limit") == 10
+    assert imported(days_ago=0, count=10) == ["duty raised"]
 
 
 def test_a_recent_fault_that_was_over_when_its_readings_arrived_is_told_once(office, clock):
