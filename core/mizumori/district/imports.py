@@ -14,6 +14,7 @@ from mizumori.documents import Parsed, Problem
 from mizumori.readings import Quality
 from mizumori.times import HOUR, MINUTE
 
+Brackets = Literal["negative", "suspect"]
 DateOrder = Literal["ymd", "dmy", "mdy"]
 Decimal = Literal["point", "comma"]
 Era = Literal["western", "showa", "heisei", "reiwa"]
@@ -74,6 +75,7 @@ class Options:
     time_of_day: Annotated[int, Parsed(parse_time_of_day)] | None = None
     timezone: Annotated[tzinfo, Parsed(parse_zone)] | None = None
     decimal: Decimal | None = None
+    brackets: Brackets | None = None
     encoding: Annotated[str, Parsed(parse_encoding)] | None = None
     separator: Annotated[str, Parsed(parse_separator)] | None = None
     sheet: tuple[str, ...] = ()

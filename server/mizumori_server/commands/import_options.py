@@ -23,6 +23,7 @@ _OPTIONS: dict[str, tuple[object, str | None, str]] = {
     "time_of_day": (_ONE, "HH:MM", "The time of rows that have only a date; 24:00 unless given."),
     "timezone": (_ONE, "ZONE", "The file's zone or offset, if not the district's: UTC, +09:00."),
     "decimal": (_ONE, "point|comma", "The decimal mark."),
+    "brackets": (_ONE, "negative|suspect", "What a number in brackets, such as (0.4), is."),
     "encoding": (_ONE, "NAME", "The file's encoding."),
     "separator": (_ONE, "CHARACTER", "comma, tab, semicolon, bar, space, or the character itself."),
     "sheet": (_MANY, "NAME", "Read only this sheet of a workbook."),

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any, get_args
 
 from mizumori.district import imports
-from mizumori.district.imports import DateOrder, Decimal, Era, Options
+from mizumori.district.imports import Brackets, DateOrder, Decimal, Era, Options
 from mizumori.errors import UserError
 from mizumori.readings import QUALITIES
 from mizumori.text import Text
@@ -13,6 +13,7 @@ from mizumori.text import Text
 __all__ = ["CHOICES", "Options", "parse_options"]
 
 CHOICES: dict[str, tuple[str, ...]] = {
+    "brackets": get_args(Brackets),
     "date_order": get_args(DateOrder),
     "decimal": get_args(Decimal),
     "era": get_args(Era),

@@ -138,7 +138,8 @@ def staged(
         for number, source in enumerate(sources):
             with _tables(source, district, options, result.summary.notes) as tables:
                 before = result.staging.count
-                _stage(result, source, tables, options, lambda done, n=number: progress((n + done) / len(sources)))
+                for done in _stage(result, source, tables, options):
+                    progress((number + done) / len(sources))
                 used.update(*(table.mapping.used for table in tables))
                 columns += [column for table in tables for column in table.columns]
                 if result.staging.count == before and not source.after_row:
@@ -156,7 +157,8 @@ def staged(
         yield result
 
 
-def _stage(result: Staged, source: Source, tables: list[Table], options: Options, progress: Progress) -> None:
+def _stage(result: Staged, source: Source, tables: list[Table], options: Options) -> Iterator[float]:
+    """Yields how far through the file it has come."""
     spans: dict[str, dict[str, tuple[int, int]]] = defaultdict(dict)
     for number, table in enumerate(tables):
         result.summary.tables.append(table.report)
@@ -169,7 +171,7 @@ def _stage(result: Staged, source: Source, tables: list[Table], options: Options
                 result.staging.add(point, records)
                 ends = int(records["time"].min()), int(records["time"].max()), *spans[point].get(sheet, ())
                 spans[point][sheet] = min(ends), max(ends)
-            progress((number + table.sheet.done) / len(tables))
+            yield (number + table.sheet.done) / len(tables)
     # A sheet for each month is one record, but sheets that cover the same time are different places.
     for point, by_sheet in {}.items() if options.sheet else spans.items():
         for (earlier, a), (later, b) in pairwise(sorted(by_sheet.items(), key=lambda each: each[1])):

@@ -1,11 +1,14 @@
 """Folders into which loggers' own software writes. The files are only read, never moved or changed."""
 
+import codecs
 import hashlib
 import logging
 import tempfile
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from mizumori.district.imports import WatchedFolder
 from mizumori.errors import UserError
@@ -29,6 +32,8 @@ STILL, RESTLESS = 2 * SECOND, MINUTE
 # A last line without a line end may be half written, so it waits much longer.
 LAST_LINE_STILL = 10 * MINUTE
 _BLOCK = 1 << 20
+# As bytes, and as UTF-16 in either byte order.
+_LINE_ENDS = (0x0A, 0x0D, 0x0A00, 0x0D00)
 _SCHEMA = (
     """
     CREATE TABLE watched_files (
@@ -167,10 +172,13 @@ def _copy(original: IO[bytes], copy: IO[bytes]) -> int:
 
 def _whole_lines(file: IO[bytes], size: int) -> int:
     """The length up to the last line end, in any of the encodings."""
-    start = file.seek(max(size - _BLOCK, 0))
+    file.seek(0)
+    head = file.read(64)
+    width = 2 if b"\0" in head or head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else 1
+    start = file.seek(max(size - _BLOCK, 0) // width * width)
     tail = file.read()
-    end = max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1
-    return start + end + (end > 0 and tail[end : end + 1] == b"\0" and (start + end) % 2 == 1)
+    ends = np.flatnonzero(np.isin(np.frombuffer(tail, f"u{width}", len(tail) // width), _LINE_ENDS))
+    return start + (int(ends[-1]) + 1) * width if len(ends) else start
 
 
 def _digest(file: IO[bytes], length: int) -> str:

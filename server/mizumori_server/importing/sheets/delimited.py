@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import io
 import re
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
@@ -32,7 +33,8 @@ class DelimitedSheet(Sheet):
 
     def lines(self) -> Generator[str, None, None]:
         size = max(self._path.stat().st_size, 1)
-        with self._path.open(encoding="utf-8-sig" if self._encoding == "utf-8" else self._encoding, newline="") as file:
+        encoding = "utf-8-sig" if self._encoding == "utf-8" else self._encoding
+        with self._path.open("rb") as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
             number, line = 0, "\n"
             try:
                 for number, line in enumerate(iter(lambda: file.readline(MOST_LINE_LENGTH + 1), ""), 1):
@@ -43,7 +45,7 @@ class DelimitedSheet(Sheet):
                             f"1行の長さが上限（{MOST_LINE_LENGTH:,}文字）を超えています。ファイルを確認してください。",
                         )
                     if not number % 1024:
-                        self.done = file.buffer.tell() / size
+                        self.done = raw.tell() / size
                     yield line
             except UnicodeError:
                 raise undecodable(self.where.at(self._undecodable_line()), self._encoding) from None
@@ -107,8 +109,9 @@ def ways_to_split(path: Path, where: Where, options: Options) -> list[Sheet]:
     if chosen := options.separator or (declared and declared[1].strip('"')):
         return [DelimitedSheet(path, where, encoding, chosen)]
     unquoted = [re.sub(r'"[^"]*"', "", line) for line in sample if re.search(r"\d", line) and line[0] != "#"]
+    unquoted = unquoted or sample
     counts = {each: sum(each in line for line in unquoted) for each in _LIKELIEST_FIRST}
     most = max(counts.values())
     common_first = sorted(_LIKELIEST_FIRST, key=lambda each: counts[each] * 2 < most or each == " ")
-    likely = [each for each in common_first if counts[each]] if most else "\t;,"
+    likely = [each for each in common_first if counts[each]] if most else [","]
     return [DelimitedSheet(path, where, encoding, each) for each in likely]

@@ -138,7 +138,7 @@ def _parse(text: str, order: DateOrder) -> Parts | None:
 
 def _parse_numbers(fields: list[str], order: DateOrder, *, dotted: bool) -> Parts | None:
     lengths, numbers = [len(field) for field in fields], [int(field) for field in fields]
-    if 3 in lengths or lengths.count(4) > 1:
+    if 3 in lengths or lengths.count(4) > 1 or (4 in lengths and numbers[lengths.index(4)] < 1000):
         return None
     if len(fields) == 2:
         if 4 in lengths:

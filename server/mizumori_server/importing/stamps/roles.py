@@ -63,9 +63,9 @@ def kind_of(cell: str) -> Kind:
     if _NUMBER.fullmatch(text) and (text.count(".") < 2 or not is_date(text)):
         return "number"
     day, clock = split_stamp(text)
-    if day:
-        return "date" if is_date(day) else "clock" if parse_clock(text) else "text"
-    return "clock" if parse_clock(clock) else "text"
+    if day and is_date(day):
+        return "date" if not clock or parse_clock(clock) else "text"
+    return "clock" if parse_clock(text) else "text"
 
 
 def is_date(text: str) -> bool:
@@ -135,7 +135,7 @@ def _role(column: Sample, earlier: dict[Role, Sample], *, chosen: bool) -> Role 
     named = named_role(column.header)
     if column.kind == "blank":
         return None
-    if named in ("era", "half_day") or (named == "zone" and parse_offset(column.cells[0]) is not None):
+    if named in ("era", "half_day") or (named == "zone" and parse_offset(column.cells[-1]) is not None):
         return named
     if column.kind == "clock":
         return "hour" if named == "hour" and ":" not in column.cells[0] else "clock"

@@ -73,7 +73,7 @@ _USGS_UNITS = {
 
 
 def is_mlit(titles: Sequence[str]) -> bool:
-    return any("検索結果" in title for title in titles) and any(title.startswith("観測所記号") for title in titles)
+    return all(any(title.startswith(label) for title in titles) for label in ("水系名", "観測所記号"))
 
 
 def flags_of(labels: Sequence[str], cells: Sequence[str], names: Sequence[str], titles: Sequence[str]) -> Flags | None:

@@ -125,7 +125,9 @@ def _add_what_titles_say(columns: list[Column], header: Header) -> None:
     numeric = [column for column in columns if column.numeric]
     for column in columns:
         column.unit = (
-            agencies.agency_unit(column.labels, header.names, header.titles) or column.unit or title_unit(header.titles)
+            agencies.agency_unit(column.labels, header.names, header.titles)
+            or column.unit
+            or title_unit(column.labels, header.titles)
         )
         if "agency_cd" in header.names and column.labels:
             column.hints += agencies.usgs_description(column.labels[0], header.titles)

@@ -134,7 +134,7 @@ def _is_note(cells: list[str]) -> bool:
 def _table_below(sheet: Sheet, head: list[Row], at: int, options: Options) -> Header | None:
     """The table whose header is `head[at]`, or that has none if `at` is -1."""
     rest = head[at + 1 :]
-    sample = [cells for _, cells in rest[:_SAMPLE_ROWS] if not _is_note(cells) or kind_of(cells[0]) == "date"]
+    sample = [cells for _, cells in rest[:_SAMPLE_ROWS] if not _is_note(cells) or is_whole_date(cells[0])]
     if not sample:
         return None
     names = [plain(cell) for cell in head[at][1]] if at >= 0 else [""] * max(map(len, sample))

@@ -178,8 +178,8 @@ class Mapping:
             self.used.add(("unit", point_id))
         if given is not None:
             unit = read_unit(given) or Stated(given, None)
-        elif unit and not unit.certain and (not unit.fits(point) or self._named([name]) == point_id):
-            # The end of a point's own name is no unit.
+        elif unit and not unit.certain and (not unit.fits(point) or (unit.ends_name and name.endswith(point_id))):
+            # The end of a point's own id is no unit.
             unit = None
         elif unit and point.quantity in ("rain", "evaporation") and folded(unit.text) in _totals(point.interval_ms):
             unit = read_unit("mm")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mizumori.district.imports import Decimal
 from mizumori_server.importing.cells import plain
+from mizumori_server.importing.errors import Ambiguous, Where, shown
 
 # Compared in lower case. The three-letter words are the USGS's reasons for giving no value.
 _WORDS = (
@@ -47,7 +48,32 @@ _FORMS: dict[Decimal, re.Pattern[str]] = {
 
 
 class Undecided(Exception):
-    """A number such as 1,234, in a column whose decimal mark is not known."""
+    """A number such as 1,234 or (0.4), whose meaning only `option` can settle."""
+
+    def __init__(self, text: str, option: str) -> None:
+        self.text, self.option = text, option
+
+    def at(self, where: Where) -> Ambiguous:
+        text = shown(self.text)
+        if self.option == "brackets":
+            return Ambiguous(
+                where,
+                f"'{text}' may be negative, or a value for reference only. Say which, with --brackets negative or "
+                "--brackets suspect.",
+                f"「{text}」が負の数か参考値か分かりません。--brackets negative（負の数）か --brackets suspect"
+                "（参考値）を指定してください。",
+                "brackets",
+                ("negative", "suspect"),
+            )
+        return Ambiguous(
+            where,
+            f"the mark in '{text}' may be a decimal mark or may mark thousands. Say which the decimal mark is, with "
+            "--decimal comma or --decimal point.",
+            f"「{text}」の記号が小数点か桁区切りか分かりません。小数点がカンマなら --decimal comma、"
+            "ピリオドなら --decimal point を指定してください。",
+            "decimal",
+            ("point", "comma"),
+        )
 
 
 def is_missing_mark(text: str) -> bool:
@@ -66,7 +92,7 @@ def read_number(text: str, decimal: Decimal | None) -> tuple[float, str] | None:
     digits = found[2]
     if _EITHER.fullmatch(digits) and not found[3]:
         if decimal is None:
-            raise Undecided(text)
+            raise Undecided(text, "decimal")
         mark: Decimal | None = decimal
     else:
         mark = _own_mark(digits, bool(found[3]))

@@ -11,13 +11,13 @@ from mizumori.district import District
 from mizumori.district.imports import Options
 from mizumori.text import Text
 from mizumori_server.importing.cells import distinct, plain
-from mizumori_server.importing.errors import Ambiguous, NoReadings, Refused, shown
+from mizumori_server.importing.errors import NoReadings, Refused, shown
 from mizumori_server.importing.sheets import Sheet
 from mizumori_server.importing.staging import RECORD, Records
 from mizumori_server.importing.stamps.slots import Slot
 from mizumori_server.importing.stamps.timeline import Moments, Timeline
 from mizumori_server.importing.stamps.zones import SKIPPED_TIME
-from mizumori_server.importing.summary import ColumnReport, TableReport
+from mizumori_server.importing.summary import ColumnReport, Skip, TableReport
 from mizumori_server.importing.tables import agencies, numbers
 from mizumori_server.importing.tables.batches import Batch, batches, why_untimed
 from mizumori_server.importing.tables.columns import Column, find_columns
@@ -103,6 +103,7 @@ class Table:
                     yield feed.point, self._records(batch, own_rows, column, index, in_utc[slot, series], judged)
         if most_rows is None:
             self._require_mostly_readable()
+            self._note_empty_columns()
 
     def _rows_to_read(self, batch: Batch, timed: NDArray[np.bool_], after_row: int) -> Rows:
         new = batch.numbers > after_row
@@ -151,16 +152,8 @@ class Table:
         try:
             judged = reader.read(cells, self._decimals[column.index].of(cells))
         except numbers.Undecided as undecided:
-            text = str(undecided)
-            raise Ambiguous(
-                self.sheet.where.at(batch.numbers[rows[[plain(cell) for cell in cells].index(text)]]),
-                f"the mark in '{shown(text)}' may be a decimal mark or may mark thousands. Say which the decimal mark "
-                "is, with --decimal comma or --decimal point.",
-                f"「{shown(text)}」の記号が小数点か桁区切りか分かりません。小数点がカンマなら --decimal comma、"
-                "ピリオドなら --decimal point を指定してください。",
-                "decimal",
-                ("point", "comma"),
-            ) from None
+            at = next(at for at, cell in enumerate(cells) if undecided.text in plain(cell))
+            raise undecided.at(self.sheet.where.at(batch.numbers[rows[at]])) from None
         if column.flags is None or index + column.flag_step >= len(batch.columns):
             return judged
         long = self.mapping.long
@@ -179,12 +172,13 @@ class Table:
     ) -> Records:
         values, codes = judged
         dated = times > SKIPPED_TIME
-        for why, which in (
-            ("value", dated & (codes == UNREADABLE)),
-            ("clock_change", (times == SKIPPED_TIME) & (codes != BLANK)),
+        skips: dict[Skip, NDArray[np.bool_]] = {
+            "value": dated & (codes == UNREADABLE),
+            "clock_change": (times == SKIPPED_TIME) & (codes != BLANK),
             # 30 February has a cell in a table with a column for each day, and may hold a mark but not a number.
-            ("time", (times < SKIPPED_TIME) & ~np.isnan(values)),
-        ):
+            "time": (times < SKIPPED_TIME) & ~np.isnan(values),
+        }
+        for why, which in skips.items():
             if len(at := rows[which]):
                 self.report.skip(
                     why,
@@ -199,6 +193,10 @@ class Table:
         records["time"], records["value"], records["verdict"] = times[kept], values[kept], codes[kept]
         records["row"] = batch.numbers[rows[kept]]
         return records
+
+    def _note_empty_columns(self) -> None:
+        for name in (name for name, count in self._readable.items() if not count):
+            self.report.notes.append(Text(f"'{name}' holds no readings.", f"「{name}」には測定値がありません。"))
 
     def _require_mostly_readable(self) -> None:
         """A few bad rows are a logger's hiccups. When most are bad, it is the reading of the file that is wrong."""

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,13 @@ _FACTORS = {"千": 1e3, "万": 1e4, "百万": 1e6}
 
 
 class Stated(NamedTuple):
-    """`name` is None for a unit that is not known. One that is not `certain` may be only the end of a name."""
+    """`name` is None for a unit that is not known. One that is not `certain` counts only where it fits the point."""
 
     text: str
     name: str | None
     factor: float = 1.0
     certain: bool = True
+    ends_name: bool = False
 
     def fits(self, point: Point) -> bool:
         if QUANTITIES[point.quantity] is None:
@@ -80,7 +82,7 @@ def header_unit(labels: Sequence[str], unit_row_cell: str) -> Stated | None:
     if foreign := next((aside for aside in asides if _FOREIGN.fullmatch(folded(aside))), None):
         return Stated(foreign, None)
     endings = (read_unit(ending) for label in labels for ending in _endings(label))
-    return next((unit._replace(certain=False) for unit in endings if unit and unit.factor == 1), None)
+    return next((unit._replace(certain=False, ends_name=True) for unit in endings if unit and unit.factor == 1), None)
 
 
 def _endings(label: str) -> Iterator[str]:
@@ -92,8 +94,11 @@ def _endings(label: str) -> Iterator[str]:
         yield words[-1]
 
 
-def title_unit(titles: Sequence[str]) -> Stated | None:
-    """From a line such as `単位: cm`. It need not be every column's."""
+def title_unit(labels: Sequence[str], titles: Sequence[str]) -> Stated | None:
+    """From a line such as `単位: cm`, which need not be every column's unless it follows the column's name."""
+    for name, line in pairwise(titles):
+        if name in labels and (found := _IN_TITLE.match(line)):
+            return read_unit(found[1])
     units = {read_unit(text) for title in titles for text in _IN_TITLE.findall(title)} - {None}
     unit = units.pop() if len(units) == 1 else None
     return unit and unit._replace(certain=False)

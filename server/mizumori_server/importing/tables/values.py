@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mizumori.district.imports import Decimal, Options
 from mizumori.district.points import Point
-from mizumori.readings import MISSING
+from mizumori.readings import MISSING, SUSPECT
 from mizumori_server.importing.cells import distinct, looked_up, plain
 from mizumori_server.importing.errors import Ambiguous, Where, shown
 from mizumori_server.importing.tables import agencies, numbers
@@ -20,6 +20,8 @@ from mizumori_server.spreadsheet_text import from_csv_text
 
 Judged = tuple[NDArray[np.float64], NDArray[np.int32]]
 
+_LONGEST_NUMBER = 100
+_BRACKETED = re.compile(r"\(-?[\d., ]{1,30}\)")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 
 
@@ -46,6 +48,7 @@ class ValueReader:
     def __init__(self, point: Point, unit: Stated | None, options: Options, verdicts: Verdicts, *, exact: bool) -> None:
         """In an `exact` column, as `export` writes, -9999 is a number like any other."""
         self._point, self._unit, self._verdicts = point, unit, verdicts
+        self._brackets = options.brackets
         self._marks = {plain(mark) for mark in options.missing}
         given = [number[0] for mark in self._marks if (number := numbers.read_number(mark, "point")) and not number[1]]
         self._sentinels = np.append([] if exact else numbers.sentinels(point.quantity), given)
@@ -79,7 +82,12 @@ class ValueReader:
             return np.nan, BLANK
         if text in self._marks:
             return np.nan, self._missing(text)
-        if (found := numbers.read_number(text[:100], decimal) if len(text) <= 100 else None) is None:
+        if _BRACKETED.fullmatch(text) and (found := numbers.read_number(text[1:-1], decimal)):
+            if self._brackets is None:
+                raise numbers.Undecided(text, "brackets")
+            negative = self._brackets == "negative"
+            return (-abs(found[0]), 0) if negative else (found[0], self._verdicts.code((SUSPECT, "in brackets")))
+        if len(text) > _LONGEST_NUMBER or (found := numbers.read_number(text, decimal)) is None:
             return np.nan, self._missing(text) if numbers.is_missing_mark(text) else UNREADABLE
         number, rest = found
         if not rest or rest in agencies.JMA_SIGNS:
