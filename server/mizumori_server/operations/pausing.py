@@ -37,14 +37,35 @@ def _is_held(path: Path) -> bool:
 
 
 @contextmanager
+def leave_to_start(folder: Path) -> Iterator[bool]:
+    """False during a pause. If true, no pause begins inside the block, where a server opens and claims the folder.
+
+    Otherwise a restore could slip in between the two, and leave the server running on the files that it set aside.
+    """
+    with ExitStack() as stack:
+        try:
+            lock = stack.enter_context(closing(sqlite3.connect(folder / PAUSE_FILE, timeout=0, isolation_level=None)))
+            lock.execute("BEGIN")
+            lock.execute("SELECT count(*) FROM sqlite_master").fetchall()
+            paused = False
+        except sqlite3.Error as error:
+            # A folder that is absent or unusable is for the server to make or to report.
+            paused = error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+        yield not paused
+
+
+@contextmanager
 def server_paused(folder: Path) -> Iterator[None]:
     """No server uses `folder` inside this block."""
-    with closing(sqlite3.connect(folder / PAUSE_FILE, timeout=1, isolation_level=None)) as lock, ExitStack() as stack:
+    with ExitStack() as stack:
+        lock = stack.enter_context(closing(sqlite3.connect(folder / PAUSE_FILE, timeout=_WAIT_S, isolation_level=None)))
         try:
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")
         except sqlite3.OperationalError:
-            raise UserError(f"Another restore or move is at work in {folder}. Wait for it to end.") from None
+            raise UserError(
+                f"A server is starting in {folder}, or another restore or move is at work. Try again."
+            ) from None
         deadline = time.monotonic() + _WAIT_S
         while True:
             try:

@@ -7,6 +7,7 @@ from contextlib import closing
 
 import pytest
 
+from mizumori.errors import UserError
 from mizumori.readings import Reading
 from mizumori.times import EARLIEST, HOUR
 from mizumori_server.archive import Flag
@@ -205,6 +206,18 @@ def test_a_server_that_does_not_pause_keeps_its_folder(place, back_up, mizumori,
     with sole_server(folder):
         assert "did not pause" in mizumori("restore", config, backup, "--data", folder, "--replace").err
     assert LATER in contents(config, folder)[0] and not pausing.pause_asked(folder)
+
+
+def test_a_pause_and_a_servers_start_never_overlap(tmp_path, monkeypatch):
+    monkeypatch.setattr(pausing, "_WAIT_S", 0)
+    with pausing.leave_to_start(tmp_path) as allowed:
+        assert allowed
+        with pytest.raises(UserError, match="is starting"), pausing.server_paused(tmp_path):
+            pass
+    with pausing.server_paused(tmp_path), pausing.leave_to_start(tmp_path) as allowed:
+        assert not allowed and pausing.pause_asked(tmp_path)
+    with pausing.leave_to_start(tmp_path / "not made yet") as allowed:
+        assert allowed
 
 
 def test_the_move_to_influxdb_counts_every_point_and_takes_late_readings_along(place, mizumori, monkeypatch):
