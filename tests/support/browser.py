@@ -49,6 +49,7 @@ class Screen:
         self.page.fill("[name=password]", PASSWORD)
         self.page.click("form button")
         self.page.wait_for_selector("#sections")
+        self.page.wait_for_load_state()
 
     def foreign_requests(self):
         return [url for url in self.requests if not url.removeprefix("blob:").startswith(f"{self.address}/")]
