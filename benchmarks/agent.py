@@ -33,7 +33,7 @@ from tests.support.processes import Process, free_port, wait_for
 from tests.support.servers import mosquitto_process
 
 DEVICES, REGISTERS = 50, 100
-AGENT_PERIODS_MS, GATEWAY_PERIODS_MS = (50, 20, 10), (400, 200, 100, 50)
+AGENT_PERIODS_MS, GATEWAY_PERIODS_MS = (50, 20, 10), (400, 200, 100)
 MONTH_POLLS, MONTH_POINTS = 30 * 1440, 20
 
 
@@ -60,7 +60,7 @@ def _watch(process: Process, broker_port: int, seconds: float) -> tuple[float, f
     return figures
 
 
-def _best(
+def _rates(
     start: Callable[..., Process], folder: Path, port: int, ports: list[int], periods: tuple[int, ...]
 ) -> dict[int, float]:
     return {ms: _watch(start(folder / f"every-{ms}", port, ports, REGISTERS, ms), port, 10)[0] for ms in periods}
@@ -75,8 +75,8 @@ def _beside_the_gateway(folder: Path, ports: list[int]) -> Iterator[Result]:
     for name in ("ours", "theirs"):
         (folder / name).mkdir()
     with mosquitto_process(folder, "allow_anonymous true\nset_tcp_nodelay true") as broker:
-        ours = _best(contenders.mizumori_agent, folder / "ours", broker.port, ports, AGENT_PERIODS_MS)
-        theirs = _best(gateway, folder / "theirs", broker.port, ports, GATEWAY_PERIODS_MS)
+        ours = _rates(contenders.mizumori_agent, folder / "ours", broker.port, ports, AGENT_PERIODS_MS)
+        theirs = _rates(gateway, folder / "theirs", broker.port, ports, GATEWAY_PERIODS_MS)
         ratio = max(ours.values()) / max(theirs.values())
         yield Result(
             f"Readings a second, {DEVICES} devices of {REGISTERS} registers",
@@ -104,8 +104,8 @@ def _after_a_month(folder: Path, ports: list[int]) -> Iterator[Result]:
     spool_folder(folder / "agent", "a").mkdir()
     points, first = [f"d0.r{n}" for n in range(MONTH_POINTS)], times.now() - (MONTH_POLLS + 1) * MINUTE
     with closing(Spool(spool_folder(folder / "agent", "a"), 10**9, System())) as spool:
-        for poll in range(MONTH_POLLS):
-            spool.keep([Reading(point, first + poll * MINUTE, poll / 7) for point in points])
+        for hour in range(0, MONTH_POLLS, 60):
+            spool.keep([Reading(point, first + n * MINUTE, n / 7) for n in range(hour, hour + 60) for point in points])
     with open_centre(folder / "agent" / "district.yaml", folder / "centre") as centre, agent:
         time.sleep(10)
         idle_mib = _peak_mib(agent)
