@@ -48,7 +48,7 @@ PARTS = {
     "store": Text("Store", "データベース"),
     "broker": Text("MQTT broker", "MQTTブローカー"),
     "ingest": Text("Storing of readings", "測定値の保存"),
-    "reception": Text("Reception from stations", "観測局からの受信"),
+    "reception": Text("Record of heartbeats", "稼働通知の記録"),
     "set-aside readings": Text("Recheck of readings set aside", "取り込めなかった測定値の再確認"),
 }
 INTAKE = {
@@ -56,7 +56,7 @@ INTAKE = {
     "embedded": Text("Built in", "内蔵"),
     "connected": Text("Connected", "接続中"),
     "messages": Text("Messages", "受信メッセージ"),
-    "heartbeats": Text("Heartbeats", "死活信号"),
+    "heartbeats": Text("Heartbeats", "稼働通知"),
     "readings_stored": Text("Readings stored", "保存した測定値"),
     "set_aside": Text("Set aside", "取り込めなかった数"),
     "dropped": Text("Left to be sent again", "再送に回した数"),

@@ -11,7 +11,7 @@ from starlette.responses import Response
 
 from mizumori import __version__
 from mizumori.times import SECOND
-from mizumori_server.alerts.records import PRIORITIES
+from mizumori_server.alerts.records import PRIORITIES, State
 from mizumori_server.monitors.views import CONDITIONS, statuses
 from mizumori_server.notifications import delivery_counts
 from mizumori_server.stations import station_statuses
@@ -23,7 +23,7 @@ router = APIRouter(include_in_schema=False)
 
 Samples = Iterable[tuple[tuple[str, ...], float | None]]
 
-_OPEN_STATES = ("unacknowledged", "acknowledged", "shelved", "maintenance")
+_OPEN_STATES: tuple[State, ...] = ("unacknowledged", "acknowledged", "shelved", "maintenance")
 _INTAKE_COUNTERS = {
     "messages": "MQTT messages received.",
     "readings_stored": "Readings from stations written to the store.",

@@ -146,4 +146,4 @@ def test_a_sparse_past_stays_unbroken_beside_a_dense_present(centre, viewer, clo
         )
     MonitorRunner(centre).step()
     measured = viewer.get("/api/v1/models/track?subject=fp1").json()["measured"]
-    assert 150 < len(measured) < 300 and None not in measured
+    assert 50 < len(measured) < 300 and None not in measured

@@ -89,7 +89,7 @@ def download_replaced(visit: Viewer, id: RowId) -> Response:
 def undo_import(visit: Operator, id: RowId) -> UndoneOut:
     """Removes what it added, and puts back what it replaced."""
     undone = importing.undo(visit.centre, id, visit.identity.name)
-    visit.record("import_undone", f"#{id}", f"−{undone.removed} ±{undone.restored}")
+    visit.record("import_undone", f"#{id}", f"removed={undone.removed} restored={undone.restored} left={undone.left}")
     return {"removed": undone.removed, "restored": undone.restored, "left": undone.left}
 
 

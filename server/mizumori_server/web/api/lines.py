@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mizumori_server.web.visit import Visit
 
@@ -14,11 +14,12 @@ _STEPS_UNTIL_GAP = 1.5
 
 
 def broken_at_gaps(
-    visit: Visit, times: NDArray[np.int64], step_ms: float, columns: Sequence[NDArray[np.float64]]
+    visit: Visit, times: NDArray[np.int64], step_ms: ArrayLike, columns: Sequence[NDArray[np.float64]]
 ) -> tuple[list[str], list[Values]]:
-    """Puts an entry of nulls in each gap, where a chart must lift its pen."""
-    after = np.flatnonzero(np.diff(times) > _STEPS_UNTIL_GAP * step_ms) + 1
-    every = np.insert(times, after, times[after - 1] + int(step_ms))
+    """Puts an entry of nulls in each gap, where a chart must lift its pen. `step_ms` may differ for each entry."""
+    steps = np.full(len(times), step_ms, dtype=np.int64)
+    after = np.flatnonzero(np.diff(times) > _STEPS_UNTIL_GAP * steps[:-1]) + 1
+    every = np.insert(times, after, (times + steps)[after - 1])
     return [visit.iso(time) for time in every.tolist()], [_values(np.insert(c, after, np.nan)) for c in columns]
 
 

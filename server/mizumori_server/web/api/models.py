@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 from mizumori.district.names import Named
 from mizumori.errors import suggest
 from mizumori.text import Text
+from mizumori.times import HOUR
 from mizumori.units import symbol
 from mizumori_server.alerts.records import Details
 from mizumori_server.monitors import views
@@ -84,11 +85,9 @@ def get_track(visit: Viewer, subject: str, span: Span) -> TrackOut:
     points = point_ids(require_model(visit, subject))
     start, end = span.bounds(visit, points)
     track = views.track(visit.centre, subject, start, end)
-    # A model steps at its own pace, which need not be even.
-    usual_ms = float(np.median(np.diff(track.times))) if len(track.times) > 1 else 0
     slice_ms = (end - start) / _MOST_STEPS
-    step_ms = 2 * max(usual_ms, slice_ms, visit.district.points[points[0]].interval_ms)
     kept = _worst_in_each(track, slice_ms)
+    step_ms = _longest_steps(track, max(slice_ms, visit.district.points[points[0]].interval_ms))[kept]
     columns = track.measured[kept], track.expected[kept], track.band[kept]
     times, (measured, expected, band) = broken_at_gaps(visit, track.times[kept], step_ms, columns)
     return {
@@ -118,3 +117,10 @@ def _worst_in_each(track: views.Track, slice_ms: float) -> NDArray[np.intp]:
     slices = track.times // max(1, int(slice_ms))
     order = np.lexsort((-np.nan_to_num(np.abs(track.measured - track.expected)), slices))
     return order[np.unique(slices[order], return_index=True)[1]]
+
+
+def _longest_steps(track: views.Track, least_ms: float) -> NDArray[np.float64]:
+    """How far the next entry may lie from each. A model steps unevenly, and of its older past it keeps a row an hour."""
+    usual_ms = float(np.median(np.diff(track.times))) if len(track.times) > 1 else 0
+    _, hour, rows_in_hour = np.unique(track.times // HOUR, return_inverse=True, return_counts=True)
+    return np.maximum(2 * max(usual_ms, least_ms), np.where(rows_in_hour[hour] == 1, 1.5 * HOUR, 0))

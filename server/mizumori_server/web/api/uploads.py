@@ -117,7 +117,9 @@ def import_upload(visit: Operator, id: str, typed: TypedOptions) -> UploadOut:
 
     def record(summary: Summary) -> None:
         if summary.id:
-            visit.record("imported", f"#{summary.id} {upload.name}", f"+{summary.added} ±{summary.replaced}")
+            visit.record(
+                "imported", f"#{summary.id} {upload.name}", f"added={summary.added} replaced={summary.replaced}"
+            )
 
     visit.office.uploads.start_import(upload, typed.options(), visit.identity.name, record)
     return _upload(visit, upload)
