@@ -16,9 +16,19 @@ def centre(make_centre):
     return make_centre(DISTRICT)
 
 
+@pytest.fixture(scope="session")
+def first_app():
+    return []
+
+
 @pytest.fixture
-def app(centre):
-    return create_app(centre)
+def app(centre, first_app):
+    """FastAPI is slow to compile its routes, so the first test's application serves each later test's office."""
+    fresh = create_app(centre)
+    if not first_app:
+        first_app.append(fresh)
+    first_app[0].state.office = fresh.state.office
+    return first_app[0]
 
 
 @pytest.fixture

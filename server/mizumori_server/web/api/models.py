@@ -120,7 +120,7 @@ def _worst_in_each(track: views.Track, slice_ms: float) -> NDArray[np.intp]:
 
 
 def _longest_steps(track: views.Track, least_ms: float) -> NDArray[np.float64]:
-    """How far the next entry may lie from each. A model steps unevenly, and of its older past it keeps a row an hour."""
+    """How far the next entry may lie from each. A model steps unevenly, and keeps its older past by the hour."""
     usual_ms = float(np.median(np.diff(track.times))) if len(track.times) > 1 else 0
     _, hour, rows_in_hour = np.unique(track.times // HOUR, return_inverse=True, return_counts=True)
     return np.maximum(2 * max(usual_ms, least_ms), np.where(rows_in_hour[hour] == 1, 1.5 * HOUR, 0))

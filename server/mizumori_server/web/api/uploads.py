@@ -43,6 +43,7 @@ class Typed(BaseModel):
     time_of_day: str = ""
     timezone: str = ""
     decimal: str = ""
+    brackets: str = ""
     encoding: str = ""
     separator: str = ""
     sheet: list[str] = []
