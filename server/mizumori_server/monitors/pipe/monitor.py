@@ -191,6 +191,7 @@ class PipeMonitor(Monitor[PipeState]):
         return state.stillness.times[0] if state.stillness.times else waiting[0][0] if waiting else None
 
     def _finding(self, since: int, at: int, deviation_c: float, band_c: float) -> Finding:
+        band = f"{number(band_c, 2)} °C"
         size, began, warmer = f"{abs(deviation_c):.1f} °C", moment(since, self.district.zone), deviation_c > 0
         return Finding(
             subject=self.subject,
@@ -198,10 +199,10 @@ class PipeMonitor(Monitor[PipeState]):
             raised_at=at,
             text=Text(
                 f"The outlet of {self.name} is {size} {'warmer' if warmer else 'colder'} than its inlet, flow and soil "
-                f"explain (normal is within {number(band_c, 2)} °C), since about {began}; likely other water getting in, "
+                f"explain (normal is within {band}), since about {began}; likely other water getting in, "
                 "a thermometer that has drifted, or a flow that the meter misses.",
                 f"{self.name} の流出水温が、{began} 頃から予測より {size} {'高く' if warmer else '低く'}なっています"
-                f"（平常は ±{number(band_c, 2)} °C 以内。考えられる原因: 他の水の混入、温度計のずれ、流量計に表れない流れ）。",
+                f"（平常は ±{band} 以内。考えられる原因: 他の水の混入、温度計のずれ、流量計に表れない流れ）。",
             ),
             details={"deviation_c": round(deviation_c, 3), "band_c": round(band_c, 3), "started_at": since},
         )

@@ -1,7 +1,6 @@
 """When water that goes missing, or appears, is a fault, and when that fault is over."""
 
 import math
-from typing import NamedTuple
 
 import msgspec
 
@@ -23,7 +22,7 @@ _QUIET_STEPS = 72
 _LONGEST_QUIET = 3 * DAY
 
 
-class Tolerance(NamedTuple):
+class Tolerance(msgspec.Struct, gc=False):
     """What one step's sound sensors could account for, in m³. `noise` is that of the estimated volume."""
 
     start: int
@@ -69,7 +68,7 @@ class Verdict(msgspec.Struct):
 
     def add(self, amount: float, tolerance: Tolerance, least: float) -> bool:
         """Whether this step raises or confirms a fault, for which the evidence must also exceed `least`."""
-        start, end, allowance, variance, noise, usual_flow_m3_h, level_m = tolerance
+        start, end, allowance, variance, noise, usual_flow_m3_h, level_m = msgspec.structs.astuple(tolerance)
         evidence, fault = self.evidence, self.fault
         evidence.add(end, amount, allowance, variance)
         self.judged_to = end

@@ -14,6 +14,7 @@ _FORECASTS = {
     "hours_to_empty": Text(", and would be empty in {} at its present fall", "、このままでは約{}で空になります"),
     "hours_to_overflow": Text(", and would overflow in {} at its present rise", "、このままでは約{}で越流します"),
 }
+_FEARED = {"tank_loss": "hours_to_empty", "tank_gain": "hours_to_overflow"}
 _LOSS = Text(
     "{name} is losing {rate} m³/h that its meters do not explain, {volume} m³ since about {since}{forecast}; "
     "likely a leak, an overflow, an unmetered draw or a meter fault.",
@@ -62,7 +63,7 @@ def _finding(
     for name, words in _FORECASTS.items():
         hours = outlook.get(name)
         details[name] = round(hours, 3) if isinstance(hours, float) else None
-        if isinstance(hours, float) and hours <= _FORECAST_H:
+        if name == _FEARED[kind] and isinstance(hours, float) and hours <= _FORECAST_H:
             left = duration(hours * HOUR)
             forecast = Text(words.en.format(left.en), words.ja.format(left.ja))
     if usual_m3_h is not None:
