@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Callable, Hashable, Sequence
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -29,7 +30,16 @@ def distinct(keys: Sequence[Key]) -> tuple[list[Key], NDArray[np.intp]]:
     return list(places), np.fromiter(map(places.__getitem__, keys), np.intp, len(keys))
 
 
-def looked_up(keys: Sequence[Key], read: Callable[[Key], tuple[float, float]]) -> NDArray[np.float64]:
-    """Two arrays, of the two numbers that `read` gives for each key. It is called once for each distinct key."""
-    different, places = distinct(keys)
-    return np.array([read(key) for key in different], dtype=np.float64).reshape(-1, 2)[places].T
+def distinct_rows(columns: Sequence[Sequence[str]], length: int) -> tuple[list[tuple[str, ...]], NDArray[np.intp]]:
+    """`distinct` for the rows of any number of columns."""
+    if len(columns) == 1:
+        cells, places = distinct(columns[0])
+        return [(cell,) for cell in cells], places
+    return distinct(list(zip(*columns, strict=True)) if columns else [()] * length)
+
+
+def looked_up(
+    keys: Sequence[Key], places: NDArray[np.intp], read: Callable[[Key], tuple[float, float]]
+) -> NDArray[np.float64]:
+    """From what `distinct` gives: two arrays, of the two numbers that `read` makes of each row's key."""
+    return np.fromiter(chain.from_iterable(map(read, keys)), np.float64).reshape(-1, 2)[places].T

@@ -130,6 +130,13 @@ def test_rows_of_several_places_are_not_mixed_into_one_point(read, settling_opti
     assert readings_of(read(text, point_column="pond", map=["B=level"])["level"]) == [1] * 24
 
 
+@pytest.mark.parametrize(
+    "text", ["日時,値,単位\n2024-05-13 01:00,150,cm\n", "日時,地点,値,単位\n2024-05-13 01:00,A,150,cm\n"]
+)
+def test_a_column_of_units_counts_when_the_values_are_mapped(read, text):
+    assert readings_of(read(text, map=["値=level"])["level"]) == [1.5]
+
+
 def test_of_two_rows_for_one_time_the_later_value_is_kept_and_the_other_reported(read, told):
     text = "time,temp\n2024-05-13 01:00,1\n2024-05-13 01:00,2\n2024-05-13 01:00,NAN\n"
     assert readings_of(read(text)["temp"]) == [2]
@@ -147,6 +154,7 @@ def test_a_row_whose_cells_have_slipped_is_skipped(read, told):
     [
         (f"time,temp,level\n{ROWS}time,level,temp\n{ROWS}", {}, "row 4: a second table"),
         (f'time,temp,level\n2024-05-13 00:00,"1,2\n{ROWS}', {}, "row 2: a quotation mark"),
+        (f"time,temp,level\n{ROWS}\nDate,Max\n2024-05-13,2\n", {}, "row 5: a second table"),
         (f"time,temp\n{ROWS}", {}, "row 2: the cells do not line up"),
         (f"time,a,b\n{ROWS}", {}, "no column is named after a point.*'a', 'b'.*--map"),
         (f"time,temp,b\n{ROWS}", {"map": ["c=level"]}, "no column is called 'c'"),

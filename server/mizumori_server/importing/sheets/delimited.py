@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -35,9 +36,8 @@ class DelimitedSheet(Sheet):
         size = max(self._path.stat().st_size, 1)
         encoding = "utf-8-sig" if self._encoding == "utf-8" else self._encoding
         with self._path.open("rb") as raw, io.TextIOWrapper(raw, encoding, newline="") as file:
-            number, line = 0, "\n"
             try:
-                for number, line in enumerate(iter(lambda: file.readline(MOST_LINE_LENGTH + 1), ""), 1):
+                for number, line in enumerate(iter(partial(file.readline, MOST_LINE_LENGTH + 1), ""), 1):
                     if len(line) > MOST_LINE_LENGTH:
                         raise Refused(
                             self.where.at(number),
@@ -46,10 +46,11 @@ class DelimitedSheet(Sheet):
                         )
                     if not number % 1024:
                         self.done = raw.tell() / size
+                    if line[-1] not in "\r\n":
+                        self.unfinished_row = number
                     yield line
             except UnicodeError:
                 raise undecodable(self.where.at(self._undecodable_line()), self._encoding) from None
-        self.unfinished_row = None if line.endswith(("\n", "\r")) else number
 
     def rows(self) -> Generator[Row, None, None]:
         with closing(self.lines()) as lines:

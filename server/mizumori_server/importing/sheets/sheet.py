@@ -24,7 +24,7 @@ class Sheet(ABC):
     epoch = date(1899, 12, 30)
     # How far the latest `rows` has come, from 0 to 1.
     done = 0.0
-    # The number of the last row, once it has been read, if it has no line end and so may have been cut off.
+    # The number of the last row, once it is reached, if it has no line end and so may have been cut off.
     unfinished_row: int | None = None
 
     @abstractmethod

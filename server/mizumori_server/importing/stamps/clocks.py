@@ -1,6 +1,7 @@
 """Times of day, and cutting a cell into its date and its time of day."""
 
 import re
+from collections.abc import Sequence
 from datetime import UTC, date, timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,12 +12,14 @@ from mizumori_server.importing.stamps.zones import parse_offset
 
 _HALF_DAY = r"午前|午後|[ap]\.? ?m\b\.?|[ap]m"
 _CLOCK = re.compile(
-    rf"({_HALF_DAY})? ?(\d\d?)(?: ?[:時h.] ?(?:(\d\d?)(?: ?[:分m.] ?(?:(\d\d?)(?:[.,](\d{{1,9}}))? ?[秒s]?)?)?)?)?"
+    rf"({_HALF_DAY})? ?(\d\d?)(?: ?[:時h.] ?(?:(\d\d?)(?: ?[:分m.'] ?(?:(\d\d?)(?:[.,](\d{{1,9}}))? ?[秒s]?)?)?)?)?"
     rf" ?({_HALF_DAY})? ?(.*)"
 )
+_STRETCH_START = re.compile(r"^(?:[\d:時分]+ ?[~〜]|\d\d?時?-) ?(?=\d)")
 _CLOCK_START = re.compile(r"(?:午[前後] ?|[AaPp][Mm] ?)?(?<!\d)\d\d? ?[:時]")
 _CLOCK_FIRST = re.compile(r"([\d:]+(?: ?[AaPp][Mm])?),? (\d+[-/. ]\w.*)")
 _WITHOUT_COLON = re.compile(r"(\d{8}|\d+[-/.]\d+[-/.]\d+)[ T_-](\d\d?(?:[.h]\d\d)*|\d{4}|\d{6})( ?[A-Za-z+-].*)?")
+_UNUSUAL_LINE = re.compile(r"\n(?!\d+[-/]\d+[-/]\d+[ T]\d\d?:[\d:.+Z-]+$)", re.MULTILINE | re.ASCII)
 _COMPACT = re.compile(r"((?:18|19|20|21)\d\d)(0[1-9]|1[0-2])([0-3]\d)?((?:\d\d){0,3})")
 _NUMBER = re.compile(r"\d{5,13}(?:[.,]\d+)?")
 # 1927 to 2119 as spreadsheet days, and 2001 to 2065 as Unix seconds.
@@ -32,7 +35,8 @@ class Clock(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def parse_clock(cell: str) -> Clock | None:
-    found = _CLOCK.fullmatch(plain(cell).lower().replace("正午", "12:00"))
+    """Of a stretch such as 0-1時, the end: a reading is stamped when its interval closes."""
+    found = _CLOCK.fullmatch(_STRETCH_START.sub("", plain(cell).lower().replace("正午", "12:00")))
     if found is None:
         return None
     hour, minute, second = (int(field or 0) for field in found.group(2, 3, 4))
@@ -66,6 +70,15 @@ def fraction_of_day(number: str) -> int:
     ms = float(f"0.{decimals or 0}") * DAY
     step = MINUTE if len(decimals) <= 4 and round(ms) % SECOND else SECOND
     return round(ms / step) * step
+
+
+def split_stamps(cells: Sequence[str], epoch: date) -> tuple[Sequence[str], Sequence[str]]:
+    """`split_stamp` for a column, in one go where every cell is as loggers write them."""
+    joined = "\n".join(cells)
+    if not _UNUSUAL_LINE.search(f"\n{joined}") and len(halves := joined.replace("T", " ").split()) == 2 * len(cells):
+        return halves[0::2], halves[1::2]
+    days, clocks = zip(*[split_stamp(cell, epoch) for cell in cells], strict=True)
+    return days, clocks
 
 
 def split_stamp(cell: str, epoch: date = date(1899, 12, 30)) -> tuple[str, str]:

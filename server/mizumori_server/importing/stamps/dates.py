@@ -33,6 +33,7 @@ _KANJI_DIGITS = str.maketrans("〇一二三四五六七八九", "0123456789")
 _ASIDE = re.compile(
     r"\([^()]*\)|[月火水木金土日]曜日?|\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b\.?|(?<=[月年度])分$|^'"
 )
+_STRETCH = re.compile(r"([^~〜]+?) ?[~〜] ?([^~〜]+)")
 _TENS = re.compile(r"(\d?)十(\d?)")
 _PART_OF_MONTH = re.compile(rf"(?:第? ?(\d\d?) ?半旬|(?:hanjun|pentad) ?(\d\d?)|第(\d)旬|({'|'.join(_JUNS)}))$")
 _ERA = re.compile(rf"({'|'.join(ERAS)})\.? ?(?=[\d元])")
@@ -101,6 +102,10 @@ def parse_date(cell: str, order: DateOrder = "ymd") -> Parts | None:
         return None
     text = _ASIDE.sub("", plain(cell).lower()).translate(_KANJI_DIGITS).strip(" ,")
     text = _TENS.sub(lambda tens: f"{tens[1] or 1}{tens[2] or 0}", text)
+    if stretch := _STRETCH.fullmatch(text):
+        # What is known of several days belongs to the last of them.
+        first, last = parse_date(stretch[1], order), parse_date(stretch[2] + "日" * stretch[2].isdecimal(), order)
+        return last.over(first) if first and last and first.day and last.day else None
     if not (tail := _PART_OF_MONTH.search(text)):
         return _parse_with_era(text.rstrip("."), order)
     hanjun, jun = tail[1] or tail[2], int(tail[3]) if tail[3] else _JUNS.get(tail[4])

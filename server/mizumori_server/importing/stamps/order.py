@@ -11,7 +11,7 @@ from mizumori_server.importing.errors import Ambiguous, Where, shown
 from mizumori_server.importing.stamps.dates import ORDERS, is_real, parse_date, western
 
 _IN_HEADER: dict[DateOrder, str] = {
-    "ymd": r"y+\W?mm?\W?d|月\W?日",
+    "ymd": r"y+\W?mm?\W?d|月\W?(日|半旬)",
     "dmy": r"\bdd?\W?mm?\W?y",
     "mdy": r"\bmm?\W?dd?\W?y",
 }

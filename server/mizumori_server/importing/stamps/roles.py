@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, get_args
 
+from mizumori.times import DAY
 from mizumori_server.importing.cells import folded, plain
 from mizumori_server.importing.stamps.clocks import parse_clock, split_stamp
 from mizumori_server.importing.stamps.dates import ORDERS, is_real, parse_date
@@ -41,7 +42,7 @@ _SPELLINGS: dict[Role, str] = {
 _BY_SPELLING = {word: role for role, words in reversed(_SPELLINGS.items()) for word in words.split()}
 _DECORATION = re.compile(r"[(\[].*|,.*|(?:utc|gmt|jst|local).{0,7}$|[\W_]")
 _ABOUT_TIME = re.compile(r"date|time(?!s\b)|epoch|unix|日時|日付|年月|時刻|半旬|[観測定録]日$")
-_OF_AN_EXTREME = re.compile(r"max|min|peak|tmx|tmn|起時|最[高低大小]")
+_OF_SOMETHING_ELSE = re.compile(r"max|min|peak|tmx|tmn|起時|最[高低大小]|run|duration|elapsed|運転|稼働|日照|積算|経過")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d,.]*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _IN_ORDER: tuple[Role, ...] = ("year", "month", "day", "hour", "minute", "second")
 
@@ -102,6 +103,11 @@ class Sample:
         return sum(bool(split_stamp(cell)[1]) for cell in self.cells) / max(len(self.cells), 1)
 
     @property
+    def has_midnight(self) -> bool:
+        clocks = (parse_clock(split_stamp(cell)[1]) for cell in self.cells)
+        return any(clock and not clock.ms % DAY for clock in clocks)
+
+    @property
     def all_midnight(self) -> bool:
         clocks = (parse_clock(split_stamp(cell)[1]) for cell in self.cells)
         return not any(clock and clock.ms for clock in clocks)
@@ -122,12 +128,20 @@ def find_roles(columns: list[Sample], *, chosen: bool = False) -> dict[Role, Sam
             role = _clock_role(column) if dates else next((each for each in _IN_ORDER if each not in roles), None)
         if role == "date":
             dates.append(column)
+        elif (
+            role == "day"
+            and role in roles
+            and roles[role].header == column.header
+            and roles[role].cells != column.cells
+        ):
+            raise SeveralTimes([roles[role], column])
         elif role and (role not in roles or (named_role(column.header) and not named_role(roles[role].header))):
             roles[role] = column
-    if dates:
+    if dates and (chosen or not roles.keys() >= {"year", "month", "day"} or any(names_time(d.header) for d in dates)):
         roles["date"] = _one_date(dates)
-    if "clock" in roles and not chosen and not _belongs_to_date(roles["clock"], roles):
-        del roles["clock"]
+    for role in () if chosen else roles.keys() & {"clock", "hour", "hhmm", "day_fraction"}:
+        if not _belongs_to_date(roles[role], roles):
+            del roles[role]
     return _without_repeats(roles)
 
 
@@ -192,7 +206,7 @@ def _clock_role(column: Sample) -> Role | None:
 def _one_date(dates: list[Sample]) -> Sample:
     """Loggers repeat the time in another form, and add the times of maxima. Real rivals are the user's to settle."""
     for preferred in (
-        lambda column: not _OF_AN_EXTREME.search(folded(column.header)),
+        lambda column: not _OF_SOMETHING_ELSE.search(folded(column.header)),
         lambda column: named_role(column.header) is not None,
         lambda column: names_time(column.header),
         lambda column: column.kind == "date",
@@ -207,11 +221,11 @@ def _one_date(dates: list[Sample]) -> Sample:
 
 
 def _belongs_to_date(clock: Sample, roles: dict[Role, Sample]) -> bool:
-    """As against the time of the day's maximum."""
+    """As against the time of the day's maximum, or the hours that a pump ran."""
     beside = any(each.index == clock.index - 1 for each in roles.values())
     first = all(each.index >= clock.index for each in roles.values()) and clock.index <= 1
-    named = named_role(clock.header) in ("clock", "hour", "date")
-    return not _OF_AN_EXTREME.search(folded(clock.header)) and (beside or first or named)
+    named = named_role(clock.header) in ("clock", "hour", "date") and folded(clock.header) not in ("時間", "hr")
+    return not _OF_SOMETHING_ELSE.search(folded(clock.header)) and (beside or first or named)
 
 
 def _without_repeats(roles: dict[Role, Sample]) -> dict[Role, Sample]:

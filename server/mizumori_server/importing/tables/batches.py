@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mizumori.district.imports import Options
 from mizumori_server.importing.cells import folded
 from mizumori_server.importing.sheets import Sheet
-from mizumori_server.importing.stamps.roles import kind_of
+from mizumori_server.importing.stamps.roles import kind_of, named_role
 from mizumori_server.importing.summary import Skip
 from mizumori_server.importing.tables.agencies import is_mlit
-from mizumori_server.importing.tables.header import Header, filled, is_header, second_table
+from mizumori_server.importing.tables.header import Header, filled, is_header
 
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 50_000
 _FEWEST_ROWS = 500
 _SUMMARY = re.compile(
     r"計|平均|最[大小高低]|極値|起[日時]|件数|偏差|\b(sub)?totals?\b|\b(sum|mean|average|avg|max|min|count|std)"
@@ -28,27 +28,33 @@ class Batch(NamedTuple):
     """Every row has the table's width. `misshapen` rows had cells that may have slipped into the wrong columns."""
 
     numbers: NDArray[np.int64]
-    rows: list[list[str]]
-    columns: list[tuple[str, ...]]
+    columns: list[list[str]]
     misshapen: NDArray[np.bool_]
+
+    def row(self, at: int | np.intp) -> list[str]:
+        return [cells[at] for cells in self.columns]
 
 
 def batches(sheet: Sheet, header: Header, most_rows: int | None = None) -> Iterator[Batch]:
-    width = max(map(len, header.rows)) + bool(header.slots)
+    width, first = max(map(len, header.rows)) + bool(header.slots), header.body[0][0]
     size = most_rows or max(_BATCH_CELLS // width, _FEWEST_ROWS)
     with closing(sheet.rows()) as everything:
-        body = dropwhile(lambda row: row[0] < header.body[0][0], everything)
-        pending = list(islice(body, 1))
-        # One row is read ahead, so that the sheet knows by now whether its last line was cut off.
-        while pending := pending + list(islice(body, size)):
-            taken, pending = pending[:size], pending[size:]
-            numbers, rows = np.array([row[0] for row in taken]), [row[1] for row in taken]
-            misshapen = np.zeros(len(rows), bool)
-            for at in [at for at, cells in enumerate(rows) if len(cells) != width]:
-                misshapen[at] = _is_misshapen(sheet, header, *taken[at])
-                rows[at] = rows[at][:width] + [""] * (width - len(rows[at]))
-            yield Batch(numbers, rows, list(zip(*rows, strict=True)), misshapen)
-            if most_rows:
+        body = dropwhile(lambda row: row[0] < first, everything)
+        while True:
+            # One flat list, because a list for each row would keep the garbage collector busier than the reader.
+            flat: list[str] = []
+            numbers, misshapen = [], []
+            for number, cells in islice(body, size):
+                if len(cells) != width:
+                    if _is_misshapen(sheet, header, number, cells):
+                        misshapen.append(number)
+                    cells = cells[:width] + [""] * (width - len(cells))
+                flat += cells
+                numbers.append(number)
+            if numbers:
+                rows = np.array(numbers)
+                yield Batch(rows, [flat[at::width] for at in range(width)], np.isin(rows, misshapen))
+            if most_rows or not numbers:
                 return
 
 
@@ -67,16 +73,24 @@ def _is_misshapen(sheet: Sheet, header: Header, number: int, cells: list[str]) -
     return bool(extra) and not (last_is_number and all(kind_of(cell) == "text" for cell in extra))
 
 
-def why_untimed(sheet: Sheet, header: Header, options: Options, number: int, cells: list[str]) -> Skip | None:
+def repeats_header(header: Header, cells: list[str]) -> bool:
+    texts = [folded(cell).lstrip("#") for cell in filled(cells)]
+    return any(texts == [folded(cell).lstrip("#") for cell in filled(row)] for row in header.rows)
+
+
+def is_other_header(header: Header, options: Options, cells: list[str]) -> bool:
+    names = {folded(column.header) for column in header.roles.values()}
+    timed = any(named_role(cell) in ("date", "clock") or folded(cell) in names for cell in filled(cells))
+    return timed and not header.slots and is_header(cells, options) and not repeats_header(header, cells)
+
+
+def why_untimed(header: Header, cells: list[str]) -> Skip | None:
     """Why a row with no readable time is skipped, or None if it is empty."""
     texts = [folded(cell).lstrip("#") for cell in filled(cells)]
     if not texts:
         return None
-    if any(texts == [folded(cell).lstrip("#") for cell in filled(row)] for row in header.rows):
+    if repeats_header(header, cells):
         return "heading"
-    time_names = {folded(column.header) for column in header.roles.values()}
-    if time_names <= set(texts) and is_header(cells, options) and not header.slots:
-        raise second_table(sheet, number)
     if any(_SUMMARY.search(text) for text in texts if kind_of(text) == "text" and len(text) < 20):
         return "summary"
     is_reading = len(texts) > 1 and not cells[0].startswith("#") and "number" in map(kind_of, cells)

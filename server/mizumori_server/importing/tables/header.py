@@ -50,7 +50,8 @@ def cell_at(cells: list[str], index: int) -> str:
 
 
 def filled(cells: list[str]) -> list[str]:
-    return [text for cell in cells if (text := plain(cell))]
+    """A power cut can leave a line of zero bytes."""
+    return [text for cell in cells if (text := plain(cell)).strip("\0")]
 
 
 def find_header(sheet: Sheet, options: Options) -> Header:
@@ -60,7 +61,8 @@ def find_header(sheet: Sheet, options: Options) -> Header:
     slotted = [at for at in wordy if find_slots(head[at][1])]
     named = [at for at in wordy if _names_time(head[at][1], options)]
     unnamed = [at for at in wordy if "number" not in map(kind_of, head[at][1])]
-    for candidates in (slotted, named, [-1, *unnamed]):
+    dated_first = not unnamed or sum(any(map(is_whole_date, cells)) for _, cells in head[: unnamed[0]]) > 1
+    for candidates in (slotted, named, [-1, *unnamed] if dated_first else unnamed):
         tables = [table for at in candidates[:_MOST_TRIED] if (table := _table_below(sheet, head, at, options))]
         if tables:
             return _likeliest(tables, options)
@@ -142,7 +144,8 @@ def _table_below(sheet: Sheet, head: list[Row], at: int, options: Options) -> He
     if sheet.separator == " " and at >= 0:
         names = _aligned(names, sample[len(sample) // 2])
     slots = find_slots(names)
-    roles = _roles(sheet, names, sample, slots, options)
+    indexes = [index for index in range(min(slots) if slots else len(names)) if not _begins_period(head, at, index)]
+    roles = _roles(sheet, names, sample, indexes, options)
     if not roles.keys() - {"zone", "half_day", "era", "second", "minute"}:
         return None
     first = next((i for i, (_, cells) in enumerate(rest) if is_timed(cells, roles) and len(filled(cells)) > 1), None)
@@ -160,6 +163,11 @@ def _table_below(sheet: Sheet, head: list[Row], at: int, options: Options) -> He
     # A row with a mistyped time is not more of the header: it is left in the body, to be reported.
     first = next((i for i in range(first) if at >= 0 and _is_mistyped(before[i], roles)), first)
     return Header(names, above, below, [" ".join(filled(cells)) for cells in titles], roles, slots, rest[first:])
+
+
+def _begins_period(head: list[Row], at: int, index: int) -> bool:
+    """The JMA gives a hanjun's first day and its last. The value belongs to the last."""
+    return any(plain(cell_at(cells, index)) == "集計開始" for _, cells in head[max(at - 1, 0) : at + 1])
 
 
 def _begins_table(cells: list[str], roles: dict[Role, Sample]) -> bool:
@@ -184,15 +192,16 @@ def _aligned(names: list[str], cells: list[str]) -> list[str]:
 
 
 def _roles(
-    sheet: Sheet, names: list[str], sample: list[list[str]], slots: dict[int, Slot], options: Options
+    sheet: Sheet, names: list[str], sample: list[list[str]], indexes: list[int], options: Options
 ) -> dict[Role, Sample]:
-    indexes = range(min(slots) if slots else len(names))
-    chosen = _chosen_columns(names, options) if options.time_column else list(indexes)
+    chosen = _chosen_columns(names, options) if options.time_column else indexes
     columns = [Sample.of(index, names[index], [cell_at(cells, index) for cells in sample]) for index in chosen or ()]
     try:
         return find_roles(columns, chosen=bool(options.time_column))
     except SeveralTimes as several:
-        rivals = [column.header or f"#{column.index + 1}" for column in several.columns]
+        headers = [column.header for column in several.columns]
+        told_apart = all(headers) and len(set(headers)) == len(headers)
+        rivals = headers if told_apart else [f"#{column.index + 1}" for column in several.columns]
         raise Ambiguous(
             sheet.where,
             f"the columns {listed(rivals)} all hold times. Name the readings' own with --time-column.",

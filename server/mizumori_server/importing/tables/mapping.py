@@ -105,13 +105,17 @@ class Mapping:
         if judged and quality and not judged.flags and {s.lower() for s in quality.samples} & QUALITY_CODES.keys():
             judged.flags, judged.flag_step = agencies.OWN, quality.index - judged.index
             self._columns.remove(quality)
+        units = _called(others, "unit units 単位")
+        if judged and units and names is None and len(set(units.samples)) == 1:
+            judged.unit = read_unit(units.samples[0]) or Stated(units.samples[0], None)
         if names is None or values is None:
             return None
         # One station's file may well have a column that names it, and be mapped by its column of values.
         mapped = any(matching([values], key) and not matching([_as_column(names)], key) for key in self._options.map)
         if mapped and not chosen and len(set(names.samples)) == 1:
-            return None
-        return LongForm(names, values, _called(others, "unit units 単位"), _called(others, "reason"))
+            self._columns.remove(names)
+            return self._long_form()
+        return LongForm(names, values, units, _called(others, "reason"))
 
     def _wide_feeds(self) -> dict[int, Feed]:
         points: dict[int, str] = {}

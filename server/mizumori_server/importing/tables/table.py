@@ -19,9 +19,9 @@ from mizumori_server.importing.stamps.timeline import Moments, Timeline
 from mizumori_server.importing.stamps.zones import SKIPPED_TIME
 from mizumori_server.importing.summary import ColumnReport, Skip, TableReport
 from mizumori_server.importing.tables import agencies, numbers
-from mizumori_server.importing.tables.batches import Batch, batches, why_untimed
+from mizumori_server.importing.tables.batches import Batch, batches, is_other_header, repeats_header, why_untimed
 from mizumori_server.importing.tables.columns import Column, find_columns
-from mizumori_server.importing.tables.header import Header, cell_at, filled, find_header
+from mizumori_server.importing.tables.header import Header, cell_at, filled, find_header, second_table
 from mizumori_server.importing.tables.mapping import Feed, Mapping
 from mizumori_server.importing.tables.values import DecimalMark, Judged, ValueReader, flagged
 from mizumori_server.importing.verdicts import BLANK, UNREADABLE, Verdicts
@@ -41,7 +41,8 @@ def open_table(ways: list[Sheet], district: District, options: Options) -> "Tabl
         except NoReadings as failure:
             failures.append(failure)
         else:
-            return Table(sheet, header, district, options)
+            if not failures or any(header.names):
+                return Table(sheet, header, district, options)
     raise failures[0]
 
 
@@ -52,15 +53,15 @@ class Table:
         self.sheet, self._header, self._district, self._options = sheet, header, district, options
         self.columns = find_columns(header)
         self.mapping = Mapping(self.columns, district, options, sheet.where)
-        self._timeline = Timeline(
-            sheet, header.roles, next(iter(header.slots.values()), Slot()), options, district.zone
-        )
-        self._timeline.settle(header.body, header.titles)
+        slot = next(iter(header.slots.values()), Slot())
+        self._timeline = Timeline(sheet, header.roles, slot, header.body, header.titles, options, district.zone)
         times = {column.index for column in header.roles.values()}
         cells = {cell for _, row in header.body[:100] for index, cell in enumerate(row) if index not in times}
         self._marks_shown = numbers.marks_shown(cells)
         self._decimals: dict[int, DecimalMark] = {}
         self._long_feeds: dict[tuple[str, str], Feed | None] = {}
+        # The row of a header that is not this table's. It does no harm unless rows of times follow it.
+        self._other_header: int | None = None
         self._readable: Counter[str] = Counter()
         time_columns = [column.header or f"#{column.index + 1}" for column in header.roles.values()]
         self.report = TableReport(sheet.where.file, sheet.where.sheet, sheet.form, time_columns, self._timeline.notes)
@@ -81,7 +82,7 @@ class Table:
     ) -> Iterator[tuple[str, Records]]:
         """Points and their records, a batch of rows at a time. Rows up to `after_row` only lend their dates."""
         for batch in batches(self.sheet, self._header, most_rows):
-            cells = self._timeline.gather(batch.rows, batch.columns)
+            cells = self._timeline.gather(batch.columns)
             slots = {slot for column in self.columns for slot in column.slots.values()} or {Slot()}
             moments = {slot: self._timeline.moments(cells, slot) for slot in slots}
             timed = np.any([~np.isnan(each.local) for each in moments.values()], axis=0)
@@ -108,12 +109,20 @@ class Table:
     def _rows_to_read(self, batch: Batch, timed: NDArray[np.bool_], after_row: int) -> Rows:
         new = batch.numbers > after_row
         for at in np.flatnonzero(new & ~timed):
-            number, cells = int(batch.numbers[at]), batch.rows[at]
-            if why := why_untimed(self.sheet, self._header, self._options, number, cells):
+            number, cells = int(batch.numbers[at]), batch.row(at)
+            if self._other_header and timed[:at][batch.numbers[:at] > self._other_header].any():
+                break
+            if repeats_header(self._header, cells):
+                self._other_header = None
+            elif is_other_header(self._header, self._options, cells):
+                self._other_header = number
+            if why := why_untimed(self._header, cells):
                 times = filled([cells[column.index] for column in self._header.roles.values()])
                 self.report.skip(why, [number], " ".join(times if why == "time" else filled(cells)))
+        if self._other_header and timed[batch.numbers > self._other_header].any():
+            raise second_table(self.sheet, self._other_header)
         if len(slipped := np.flatnonzero(new & timed & batch.misshapen)):
-            self.report.skip("shape", batch.numbers[slipped].tolist(), " | ".join(batch.rows[slipped[0]]))
+            self.report.skip("shape", batch.numbers[slipped].tolist(), " | ".join(batch.row(slipped[0])))
         rows = np.flatnonzero(new & timed & ~batch.misshapen)
         self.report.rows += len(rows)
         self.report.last_row = int(batch.numbers[-1])

@@ -36,7 +36,7 @@ class DecimalMark:
         if self._given:
             return self._given
         self._shown = self._shown or numbers.marks_shown(set(cells[:2000]))
-        if not self._shown and any("," in cell or "，" in cell for cell in cells):
+        if not self._shown and re.search("[,，]", "".join(cells)):
             self._shown = numbers.marks_shown(set(cells)) or self._table or numbers.marks_shown(self._whole())
             if not self._shown:
                 return None
@@ -60,7 +60,7 @@ class ValueReader:
                 values = np.fromiter(map(float, cells), np.float64, len(cells))
                 return self._finished(values, np.zeros(len(cells), np.int32), np.ones(len(cells), bool))
         own_units: set[str] = set()
-        values, codes = looked_up(cells, lambda cell: self._cell(cell, decimal, own_units))
+        values, codes = looked_up(*distinct(cells), lambda cell: self._cell(cell, decimal, own_units))
         in_column_unit = np.array([cell not in own_units for cell in cells]) if own_units else np.ones(len(cells), bool)
         return self._finished(values, codes.astype(np.int32), in_column_unit)
 
