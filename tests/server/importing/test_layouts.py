@@ -87,6 +87,12 @@ def test_an_mlit_list_is_mapped_by_its_title(read):
     }
 
 
+def test_mlit_flags_follow_their_name_when_columns_are_moved(read):
+    text = "貯水率属性,流入量,貯水率,時刻,年月日\n-,1,0.0,01:00,2002/6/2\n ,1,96.9,02:00,2002/6/2\n"
+    found = read(text, map=["貯水率=share", "流入量=flow"])
+    assert (readings_of(found["share"]), readings_of(found["flow"])) == ([None, 96.9], [1, 1])
+
+
 def test_a_usgs_file_brings_its_zone_unit_and_flags(read):
     rows = [("01:00", "EDT", "10", "A:[91]"), ("01:00", "EST", "20", "P"), ("02:00", "EST", "Ice", "P")]
     flow = read(

@@ -29,7 +29,7 @@ def test_the_only_japanese_may_come_late(read):
 
 def test_a_byte_that_cannot_be_decoded_is_named_by_its_row(read):
     with pytest.raises(UserError, match=r"row 5: .*--encoding"):
-        read(TEXT.encode("utf-8-sig") + b"2024/5/13 3:00,\xff\r\n", map=["水温=temp"])
+        read(TEXT.encode() + b"2024/5/13 3:00,\xff\r\n", map=["水温=temp"])
 
 
 @pytest.fixture

@@ -162,6 +162,13 @@ def test_a_dry_run_counts_and_shows_progress_but_stores_nothing(centre, store):
     assert fractions == sorted(fractions)
 
 
+def test_readings_from_the_future_are_pointed_out(make_centre, save):
+    summary = importing.import_files(
+        make_centre(DISTRICT), [save("time,temp\n2042-05-13 01:00,1\n")], Options(), "operator1"
+    )
+    assert "future, up to 2042-05-13" in summary.notes[0].en
+
+
 def test_a_time_that_summer_time_skips_asks_for_the_files_zone(make_centre, save):
     centre = make_centre(DISTRICT.replace("Asia/Tokyo", "America/Denver"))
     paths = [save("time,temp\n2019-03-10 01:30,1\n2019-03-10 02:30,2\n")]

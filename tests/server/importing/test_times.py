@@ -61,6 +61,7 @@ from tests.support.importing import by_time, times_of
         ("1993/3/1～1993/3/5", "1993-03-06 00:00"),
         ("1993年3月6日〜10日", "1993-03-11 00:00"),
         ("2024/05/13 13:00'10", "2024-05-13 13:00:10"),
+        ("01/01/2024 9:00", "2024-01-01 09:00"),
         ("2024/2", "2024-03-01 00:00"),
         ("1994年2月第6半旬", "1994-03-01 00:00"),
         ("平成5年3月第一半旬", "1993-03-06 00:00"),
@@ -215,6 +216,13 @@ def test_the_title_gives_what_the_rows_leave_out(read, text, meant):
 def test_a_year_that_is_nowhere_is_asked_for(read, settling_option):
     assert settling_option("月日,temp\n5月13日,1\n") == "base_date"
     assert times_of(read("月日,temp\n1月13日,1\n", base_date="FY2023")["temp"]) == ["2024-01-14 00:00"]
+
+
+@pytest.mark.parametrize("header", ["Date-Time (EST/EDT)", "Time (BST)", "Time GMT 04"])
+def test_a_zone_that_is_stated_unclearly_is_asked_for(read, settling_option, header):
+    text = f"{header},temp\n2024-05-13 00:00,1\n"
+    assert settling_option(text) == "timezone"
+    assert times_of(read(text, timezone="America/New_York")["temp"]) == ["2024-05-13 13:00"]
 
 
 def test_of_a_start_and_an_end_the_user_chooses(read, settling_option):

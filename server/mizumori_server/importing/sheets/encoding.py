@@ -27,8 +27,12 @@ def find_encoding(path: Path, where: Where) -> str:
         while block and block.isascii():
             block = file.read(_BLOCK)
         sample = block + file.read(_BLOCK)
+    runs = set(_BEYOND_ASCII.findall(sample))
+    # Mostly UTF-8 is UTF-8 with a damaged byte, whose row is named when it is reached.
+    if 2 * sum(len(run.decode(errors="ignore").encode()) == len(run) for run in runs) > len(runs) or not runs:
+        return "utf-8"
     # Shift-JIS comes after EUC-JP because it can decode nearly anything, as half-width katakana.
-    for name in ("utf-8", *(["cp1252"] if _looks_western(sample) else []), "euc_jp", "cp932"):
+    for name in ("utf-8", *(["cp1252"] if _looks_western(runs) else []), "euc_jp", "cp932"):
         try:
             codecs.getincrementaldecoder(name)().decode(sample)
         except UnicodeDecodeError:
@@ -60,7 +64,6 @@ def _wide_encoding(block: bytes, where: Where) -> str:
     )
 
 
-def _looks_western(sample: bytes) -> bool:
+def _looks_western(runs: set[bytes]) -> bool:
     """Signs such as ° and ³ stand alone among ASCII, where Japanese comes in runs or has a byte below 0xA0."""
-    runs = set(_BEYOND_ASCII.findall(sample))
     return any(len(run) == 1 for run in runs) and all(len(run) <= 2 and min(run) >= 0xA0 for run in runs)

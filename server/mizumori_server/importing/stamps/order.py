@@ -32,15 +32,16 @@ def find_order(
     if len(dates.possible()) != 1:
         dates = _open_dates(whole())
     possible = dates.possible()
-    if len(possible) == 1:
+    if possible and all(dates.days[order] == dates.days[possible[0]] for order in possible):
         return possible[0]
-    text, row = next(iter(dates.rows.items()))
     choices = possible or [order for order in ORDERS if any(dates.days[order].values())]
+    differing = (text for text in dates.rows if len({dates.days[order][text] for order in choices}) > 1)
+    text = next(differing, next(iter(dates.rows)))
     meanings = [f"{day} ({order})" for order in choices if (day := dates.days[order][text])]
     en = f"'{shown(text)}' may be {' or '.join(meanings)}" if possible else "the dates are not all in one order"
     ja = f"「{shown(text)}」は {' とも '.join(meanings)} とも読めます" if possible else "日付の順序がそろっていません"
     raise Ambiguous(
-        where.at(row),
+        where.at(dates.rows[text]),
         f"{en}. Settle the order of day, month and year with {' or '.join(f'--date-order {o}' for o in choices)}.",
         f"{ja}。年月日の順序を --date-order（{'、'.join(choices)}）で指定してください。",
         "date_order",

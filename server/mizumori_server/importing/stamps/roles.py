@@ -41,7 +41,7 @@ _SPELLINGS: dict[Role, str] = {
 # Where two roles share a spelling, the coarser has it unless the column follows the hour.
 _BY_SPELLING = {word: role for role, words in reversed(_SPELLINGS.items()) for word in words.split()}
 _DECORATION = re.compile(r"[(\[].*|,.*|(?:utc|gmt|jst|local).{0,7}$|[\W_]")
-_ABOUT_TIME = re.compile(r"date|time(?!s\b)|epoch|unix|日時|日付|年月|時刻|半旬|[観測定録]日$")
+_ABOUT_TIME = re.compile(r"date|time(?!s\b)|epoch|unix|日時|日付|年月|時刻|半旬|集計終了|[観測定録]日$")
 _OF_SOMETHING_ELSE = re.compile(r"max|min|peak|tmx|tmn|起時|最[高低大小]|run|duration|elapsed|運転|稼働|日照|積算|経過")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d,.]*|[.,]\d+)(?:[eE][+-]?\d+)?")
 _IN_ORDER: tuple[Role, ...] = ("year", "month", "day", "hour", "minute", "second")
@@ -101,6 +101,10 @@ class Sample:
     @property
     def timed_share(self) -> float:
         return sum(bool(split_stamp(cell)[1]) for cell in self.cells) / max(len(self.cells), 1)
+
+    def moments(self) -> tuple[object, ...]:
+        """Equal for two columns that spell the same times differently."""
+        return tuple((parse_date(day) or day, parse_clock(clock)) for day, clock in map(split_stamp, self.cells))
 
     @property
     def has_midnight(self) -> bool:
@@ -215,7 +219,7 @@ def _one_date(dates: list[Sample]) -> Sample:
         dates = [column for column in dates if preferred(column)] or dates
     # The same moments in UTC and in local time differ only in their headers' zones.
     zoned = [column for column in dates if re.search(r"utc|gmt", folded(column.header))]
-    if len(dates) > 1 and len(zoned) != 1 and any(column.cells != dates[0].cells for column in dates):
+    if len(dates) > 1 and len(zoned) != 1 and len({column.moments() for column in dates}) > 1:
         raise SeveralTimes(dates)
     return zoned[0] if zoned else dates[0]
 

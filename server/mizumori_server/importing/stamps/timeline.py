@@ -61,7 +61,7 @@ class Timeline:
         stamp = roles["date"] if "date" in roles and slot.ms is None and roles["date"].timed_share >= 0.5 else None
         self._needs_clock = self._has_clock_column or (stamp is not None and stamp.has_midnight)
         self._whole_days = not self._has_clock_column and slot.ms is None and stamp is None
-        own_zone = options.timezone or stated_zone([column.header for column in roles.values()], titles)
+        own_zone = options.timezone or stated_zone([column.header for column in roles.values()], titles, sheet.where)
         self._localiser = Localiser(own_zone or zone)
         self._clock = lru_cache(maxsize=DAY // SECOND)(self._read_clock)
         self._carried: dict[Role, str] = {}
@@ -85,7 +85,8 @@ class Timeline:
             # Below a date that is written once, 0:00 after the evening's rows is the 24:00 that ends it.
             day = columns[list(self._days.roles.values())[-1].index]
             earlier, self._last_clock = np.append(self._last_clock, ms[:-1]), ms[-1]
-            ms[[at for at in np.flatnonzero((ms == 0) & (earlier >= DAY / 2)) if not day[at].strip()]] = DAY
+            midnights = np.flatnonzero((ms == 0) & (earlier >= DAY / 2)).tolist()
+            ms[[at for at in midnights if not day[at].strip()]] = DAY
         return TimeCells(dates, ms, offsets)
 
     def moments(self, cells: TimeCells, slot: Slot) -> Moments:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mizumori.times import DAY, HOUR, MINUTE, SECOND, milliseconds, to_datetime
 from mizumori_server.importing.cells import plain
+from mizumori_server.importing.errors import Ambiguous, Where, shown
 
 NO_TIME = np.iinfo(np.int64).min
 # The clocks went forward past this time.
@@ -50,6 +51,7 @@ _SIGNED = r"([+-]) ?(0\d|1[0-5]|\d)(?::?([0-5]\d)(?::([0-5]\d))?)?(?!\d)"
 _OFFSET = re.compile(rf"(?:utc|gmt)? ?{_SIGNED}")
 _IN_HEADER = re.compile(rf"(?:utc|gmt) ?{_SIGNED}|(?<![\w-])[+-]\d\d:?\d\d\b")
 _NAME = re.compile(rf"(?<![a-z])(?:{'|'.join(name for name in _HOURS if name != 'z')})(?![a-z])")
+_UNCLEAR = re.compile(r"(?:utc|gmt) ?\d|\((?:bst|ist|[an][sd]t|a[cw][sd]t)\)")
 _PLACE = re.compile(r"\b[A-Z][a-z]+/[A-Z][A-Za-z_]+\b")
 _ABOUT_ZONE = re.compile(r"time ?_?zone|utc offset|times? (?:are )?in\b|タイムゾーン|時差|時刻は", re.IGNORECASE)
 
@@ -63,7 +65,7 @@ def parse_offset(cell: str) -> int | None:
     return _HOURS[text] * HOUR if text in _HOURS else None
 
 
-def stated_zone(headers: Iterable[str], titles: Iterable[str]) -> tzinfo | None:
+def stated_zone(headers: Iterable[str], titles: Iterable[str], where: Where) -> tzinfo | None:
     """The zone in the time columns' headers, or else in a line above the table that is about the time zone."""
     for text in (*headers, *filter(_ABOUT_ZONE.search, titles)):
         for place in _PLACE.findall(text):
@@ -72,8 +74,18 @@ def stated_zone(headers: Iterable[str], titles: Iterable[str]) -> tzinfo | None:
             except (KeyError, ValueError, OSError):
                 continue
         lower = plain(text).lower()
-        found = _IN_HEADER.search(lower) or _NAME.search(lower)
-        if found and (offset := parse_offset(found[0])) is not None:
+        signed = _IN_HEADER.search(lower)
+        offsets = {parse_offset(each) for each in ([signed[0]] if signed else _NAME.findall(lower))}
+        if len(offsets) > 1 or (not signed and _UNCLEAR.search(lower)):
+            raise Ambiguous(
+                where,
+                f"the time zone in '{shown(text)}' is unclear. Give it with --timezone, as in "
+                "America/New_York or +09:00.",
+                f"「{shown(text)}」のタイムゾーンが分かりません。"
+                "--timezone で Asia/Tokyo や +09:00 のように指定してください。",
+                "timezone",
+            )
+        if offsets and (offset := offsets.pop()) is not None:
             return timezone(timedelta(milliseconds=offset))
     return None
 

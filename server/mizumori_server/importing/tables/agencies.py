@@ -77,7 +77,7 @@ def is_mlit(titles: Sequence[str]) -> bool:
 
 
 def flags_of(labels: Sequence[str], cells: Sequence[str], names: Sequence[str], titles: Sequence[str]) -> Flags | None:
-    """Whose flags a column holds, if anyone's. They are about the column of values before it."""
+    """Whose flags a column holds, if anyone's."""
     if "品質情報" in labels:
         return JMA
     if "agency_cd" in names and any(re.fullmatch(r"\d+_[\d_]+_cd", label) for label in labels):

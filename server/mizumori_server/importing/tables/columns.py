@@ -54,6 +54,7 @@ def find_columns(header: Header) -> list[Column]:
     rows = _spread([*header.above, header.names, *(cells for cells in below if cells is not units)], times)
     main, body = rows[len(header.above)], [cells for _, cells in header.body[:_SAMPLE_ROWS]]
     columns: list[Column] = []
+    flag_columns: list[tuple[int, list[str], Flags]] = []
     for index in range(max(map(len, [*rows, units]))):
         cells = list(dict.fromkeys(filled([cell_at(row, index) for row in rows])))
         labels = sorted(cells, key=lambda label: label != cell_at(main, index))
@@ -64,11 +65,17 @@ def find_columns(header: Header) -> list[Column]:
         if index in times or set(labels) & set(agencies.JMA_ASIDES) or not (labels or samples or in_slots):
             continue
         flags = agencies.flags_of(labels, samples, header.names, header.titles)
-        if flags and columns and index not in header.slots:
-            columns[-1].flags, columns[-1].flag_step = flags, index - columns[-1].index
+        if flags and index not in header.slots:
+            flag_columns.append((index, labels, flags))
         elif not (labels and named_role(labels[0]) == "date"):
             unit = header_unit(labels, cell_at(units, index))
             columns.append(Column(index, labels, " ".join(cells) or f"#{index + 1}", samples, unit))
+    for index, labels, flags in flag_columns:
+        # Flags are about the column that they are named after, or else the one before them.
+        about = {re.sub(r"(属性|フラグ|_cd)$", "", label) for label in labels} - set(labels)
+        named = [column for column in columns if about & {stem(label) for label in column.labels}]
+        for column in named if len(named) == 1 else [column for column in columns if column.index < index][-1:]:
+            column.flags, column.flag_step = flags, index - column.index
     columns = _folded_slots(columns, header.slots) if header.slots else columns
     _add_what_titles_say(columns, header)
     return columns

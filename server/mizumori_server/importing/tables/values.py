@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +23,7 @@ Judged = tuple[NDArray[np.float64], NDArray[np.int32]]
 
 _LONGEST_NUMBER = 100
 _BRACKETED = re.compile(r"\(-?[\d., ]{1,30}\)")
+_SIMPLE = {"point": re.compile(r"-?\d+(\.\d+)?"), "comma": re.compile(r"-?\d+(,\d+)?")}
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\- ]")
 
 
@@ -29,15 +31,16 @@ class DecimalMark:
     """Whether a column's 1,234 is about one or about a thousand. Its other numbers, or the table's, must show which."""
 
     def __init__(self, given: Decimal | None, first_cells: set[Decimal], whole: Callable[[], Iterable[str]]) -> None:
-        self._given, self._table, self._whole = given, first_cells, whole
+        self._given, self._table = given, first_cells
+        self._whole = cache(lambda: numbers.marks_shown(whole()))
         self._shown: set[Decimal] = set()
 
     def of(self, cells: Sequence[str]) -> Decimal | None:
         if self._given:
             return self._given
-        self._shown = self._shown or numbers.marks_shown(set(cells[:2000]))
+        self._shown = self._shown or numbers.marks_shown(set(cells[:200]))
         if not self._shown and re.search("[,，]", "".join(cells)):
-            self._shown = numbers.marks_shown(set(cells)) or self._table or numbers.marks_shown(self._whole())
+            self._shown = numbers.marks_shown(set(cells)) or self._table or self._whole()
             if not self._shown:
                 return None
         marks = self._shown or self._table or {"point"}
@@ -77,6 +80,8 @@ class ValueReader:
 
     def _cell(self, cell: str, decimal: Decimal | None, own_units: set[str]) -> tuple[float, float]:
         """A cell that states its own unit is converted here, and added to `own_units`."""
+        if decimal and _SIMPLE[decimal].fullmatch(cell) and cell not in self._marks:
+            return float(cell.replace(",", ".")), 0
         text = plain(cell)
         if not text:
             return np.nan, BLANK
