@@ -49,7 +49,7 @@ def run_demo(
         config.write_text(_district_text(field, language), encoding="utf-8")
         centre = stack.enter_context(open_centre(config, folder))
         centre.store.write(list(paper_readings(centre.district.zone)))
-        import_files(centre, [field / "history.csv"], Options(), who="demo")
+        import_files(centre, [field / "history.csv"], Options(), who="demo", names=["history.csv"])
         stack.enter_context(serving(centre, config, listener, open_access=True))
         agents = stack.enter_context(Children(folder / "logs"))
         for station in centre.district.stations:
