@@ -2,6 +2,7 @@
 
 import logging
 import signal
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -23,7 +24,7 @@ def command(
 ) -> None:
     """Run the control centre: ingest, monitors, alerts, reports and the web interface."""
     from mizumori_server.centre import open_centre
-    from mizumori_server.operations.pausing import pause_asked
+    from mizumori_server.operations.pausing import leave_to_start, pause_asked
     from mizumori_server.serving.listening import listen
     from mizumori_server.serving.logs import start_logging
     from mizumori_server.serving.server import Listener, serving
@@ -35,15 +36,19 @@ def command(
     stopping = stop_signal()
     # A restore or a move borrows the data folder. The server then starts afresh on what it finds there.
     while not stopping.is_set():
-        if pause_asked(data):
-            stopping.wait(0.2)
-            continue
-        with open_centre(config, data) as centre, listen(host, port) as socket:
-            port = socket.getsockname()[1]
-            listener = Listener(socket, tls_cert, tls_key)
-            with serving(centre, config, listener) as reloader:
-                if hasattr(signal, "SIGHUP"):
-                    signal.signal(signal.SIGHUP, lambda *_: reloader.ask())
-                log.info("%s is served at %s", centre.district.district.name, listener.url)
-                while not stopping.wait(0.5) and not pause_asked(data):
-                    pass
+        with ExitStack() as stack:
+            with leave_to_start(data) as allowed:
+                if not allowed:
+                    stopping.wait(0.2)
+                    continue
+                centre = stack.enter_context(open_centre(config, data))
+                socket = stack.enter_context(listen(host, port))
+                port = socket.getsockname()[1]
+                listener = Listener(socket, tls_cert, tls_key)
+                reloader = stack.enter_context(serving(centre, config, listener))
+            if hasattr(signal, "SIGHUP"):
+                # The handler is replaced at each start.
+                signal.signal(signal.SIGHUP, lambda *_: reloader.ask())  # noqa: B023
+            log.info("%s is served at %s", centre.district.district.name, listener.url)
+            while not stopping.wait(0.5) and not pause_asked(data):
+                pass
