@@ -38,11 +38,19 @@ def parse_options(typed: Mapping[str, str | Sequence[str] | bool | None]) -> Opt
         if isinstance(value, bool) or name == "strict":
             given[name] = True
             continue
-        texts = [value] if isinstance(value, str) else list(value)
+        texts = [_decoded(text) for text in ([value] if isinstance(value, str) else value)]
         given[name] = (
             _pairs(name, texts) if name in _PAIRS else tuple(texts) if name in _LISTS else _one(name, texts[-1])
         )
     return Options(**given)
+
+
+def _decoded(text: str) -> str:
+    """Under an ASCII locale, as in a scheduled job, Japanese arguments arrive as escaped bytes of UTF-8."""
+    try:
+        return text.encode(errors="surrogateescape").decode(errors="replace")
+    except UnicodeEncodeError:
+        return text.encode(errors="replace").decode()
 
 
 def _mistake(name: str, text: str, en: str, ja: str) -> UserError:

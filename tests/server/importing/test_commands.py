@@ -23,6 +23,11 @@ def test_import_says_what_it_stored_and_skipped_and_export_gives_it_back(run, sa
     )
 
 
+def test_a_japanese_map_works_under_an_ascii_locale(run, save):
+    argument = "水位=level".encode().decode("ascii", "surrogateescape")
+    assert "level: 3 new" in run("import", save(TEXT), "--map", argument).out
+
+
 def test_a_preview_needs_no_map_and_stores_nothing(run, save):
     assert "#2 'a': 1" in run("import", save("time,a\n2024-05-13 01:00,1\n"), "--preview").out
     assert "temp: 2 new" in run("import", save(TEXT), "--preview").out
