@@ -112,6 +112,7 @@ def _odd_colon(text: str, number: int) -> str | None:
 def _refuse_deep_nesting(path: Path, text: str) -> None:
     """The composer recurses in C, where too deep a file is a crash and not an exception."""
     depth = 0
+    event: Any
     for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > _MOST_DEPTH:

@@ -42,7 +42,7 @@ def command(
     """Fit tanks and pipes to a healthy stretch of history, print the cross-validated error, and go on from the fit."""
     from mizumori.district import load_district
     from mizumori_server.centre import open_centre
-    from mizumori_server.importing import read_files
+    from mizumori_server.importing import read_files, recover
     from mizumori_server.monitors.calibration import TooLittle, calibratable, calibrate
     from mizumori_server.monitors.views import restart_learning
 
@@ -58,6 +58,8 @@ def command(
     skipped: dict[str, str] = {}
     with ExitStack() as stack:
         centre = None if files and dry_run else stack.enter_context(open_centre(config, data, create=bool(files)))
+        if centre:
+            recover(centre)
         for subject in subjects or monitors:
             points = monitors[subject].inputs
             raw = {point: given[point].between(start, end) for point in points if point in given}

@@ -11,6 +11,6 @@ def command(config: Config) -> None:
     district = document.content
     for warning in document.warnings:
         print(f"Warning: {warning}")
-    sections = {"points": district.points, "stations": district.stations, **district.modelled()}
-    counts = ", ".join(f"{key}: {len(section)}" for key, section in sections.items() if section or key == "points")
+    sizes = {"stations": len(district.stations), **{key: len(each) for key, each in district.modelled().items()}}
+    counts = ", ".join([f"points: {len(district.points)}", *(f"{key}: {n}" for key, n in sizes.items() if n)])
     print(f"{config} is valid ({counts}).")

@@ -37,10 +37,12 @@ def command(
 ) -> None:
     """Write a report of the periods from one date to another; without dates, of the latest period that has data."""
     from mizumori_server.centre import open_centre
+    from mizumori_server.importing.storing.undoing import recover
     from mizumori_server.reports import build_report, file_name, render
 
     file_format = _format(file_format, output)
     with open_centre(config, data, create=False) as centre:
+        recover(centre)
         last = last or max(_newest_day(centre), first or date.min)
         report = build_report(centre, period, first or last, last, fiscal=fiscal, points=points)
         content = render(report, file_format, language or centre.district.district.language)

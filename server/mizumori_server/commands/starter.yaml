@@ -65,6 +65,10 @@ pipes:
 #   schedule:
 #     hanjun: {period: hanjun, formats: [xlsx, pdf]}
 
+## A folder in which a logger's own software saves files. Each is imported as it appears or grows.
+# imports:
+#   - {folder: incoming, map: {水温: main.inlet}}
+
 ## Without these two, the server uses a broker and a store of its own. See docs/deployment.md.
 # broker: {host: broker.example.org, tls: true, password: "${BROKER_PASSWORD}"}
 # store: {url: "http://127.0.0.1:8086", password: "${INFLUX_TOKEN}"}

@@ -38,6 +38,6 @@ def _set_aside(folder: Path) -> None:
     with sole_server(folder):
         aside = next(path for n in itertools.count(1) if not (path := folder / _EARLIER / str(n)).exists())
         aside.mkdir(parents=True)
-        for pattern in ("district.yaml", "*.db", "*.db-wal", "*.db-shm", "field", "logs", "reports", "imports"):
+        for pattern in ("district.yaml", "*.db", "*.db-wal", "*.db-shm", "field", "logs", "reports"):
             for path in folder.glob(pattern):
                 path.rename(aside / path.name)

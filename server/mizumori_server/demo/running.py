@@ -66,7 +66,8 @@ def _district_text(field: Path, language: Language) -> str:
     template = files(__package__).joinpath("district.yaml.jinja").read_text(encoding="utf-8")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         broker_port = probe.getsockname()[1]
-    return jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
+    templates = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
+    return templates.from_string(template).render(
         language=language,
         t=lambda en, ja: Text(en, ja).in_(language),
         port_of=lambda name: json.dumps(str(field / name), ensure_ascii=False),

@@ -96,7 +96,7 @@ def _require_points(district: District, options: Options) -> None:
             raise UserError(
                 Text(
                     f"--map {column}={point}: the district file has no such point. {suggest(point, district.points)}",
-                    f"--map {column}={point}: 測点「{point}」は地区ファイルにありません。",
+                    f"--map {column}={point}: 観測点「{point}」は地区ファイルにありません。",
                 )
             )
 
@@ -201,7 +201,7 @@ def _why_barren(table: Table, district: District) -> Refused:
         report.where,
         f"no column is named after a point. The columns (read as {report.form}) are {listed(names, 30)}. Say which "
         f"goes where, as in {example}.",
-        f"測点と同じ名前の列がありません。列は {listed(names, 30)} です。{example} のように測点を割り当ててください。",
+        f"観測点と同じ名前の列がありません。列は {listed(names, 30)} です。{example} のように割り当ててください。",
         "map",
         names,
     )

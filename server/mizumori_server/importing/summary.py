@@ -14,7 +14,7 @@ REASONS: dict[Skip, Text] = {
     "value": Text("the value is not a number", "数値として読めません"),
     "shape": Text("the cells do not line up with the header", "セルの数が見出しと合いません"),
     "clock_change": Text("the clocks went forward past this time", "夏時間への切り替えで存在しない時刻です"),
-    "point": Text("no point has this name", "この名前の測点がありません"),
+    "point": Text("no point has this name", "この名前の観測点がありません"),
     "conflict": Text("another row has a different value for this time", "同じ時刻に別の値の行があります"),
     "repeat": Text("another row says the same", "同じ内容の行があります"),
     "kept": Text("missing here, so the stored value is kept", "欠測のため、保存済みの値を残しました"),

@@ -18,7 +18,7 @@ REASONS: dict[Reason, Text] = {
     "malformed": Text("Not in the right form", "形式が不正"),
     "unknown_version": Text("Unknown version", "未対応のバージョン"),
     "far_future": Text("Dated more than a day ahead", "日時が1日以上未来"),
-    "foreign_point": Text("Not a point of this station", "この観測局の測点ではない"),
+    "foreign_point": Text("Not a point of this station", "この観測局の観測点ではない"),
 }
 # Each station's readings have this much room, and all else shares as much again, so junk pushes out no reading.
 SHELF_BYTES = 32 * 1024 * 1024

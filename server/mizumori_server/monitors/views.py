@@ -20,7 +20,7 @@ from mizumori_server.monitors.saved import Saved
 
 __all__ = ["CONDITIONS", "Track", "calibrated_outlet", "describe_figures", "restart_learning", "statuses", "track"]
 
-_NOT_YET = Status("cannot_tell", Text("No readings have been judged yet.", "判定できる計測値がまだありません。"))
+_NOT_YET = Status("cannot_tell", Text("No readings have been judged yet.", "判定できる測定値がまだありません。"))
 _WORST_FIRST = ("abnormal", "cannot_tell", "learning", "normal")
 _ABOUT_A_SENSOR = ("sensor", "silent")
 
@@ -68,7 +68,7 @@ def _overridden(monitor: Monitor[Any], status: Status, alerts: dict[str, list[Al
     slowest = max(district.points[point].interval_ms for point in needed)
     if status.at is not None and now - status.at > 3 * slowest + 5 * MINUTE:
         since = moment(status.at, district.zone)
-        why = Text(f"Readings have been lacking since {since}.", f"{since} 以降、必要な計測値がそろっていません。")
+        why = Text(f"Readings have been lacking since {since}.", f"{since} 以降、必要な測定値がそろっていません。")
         return Status("cannot_tell", why, status.at)
     return status
 

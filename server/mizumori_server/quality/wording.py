@@ -35,7 +35,7 @@ _SENTENCES = {
     reasons.FROZEN: Text(
         "has stayed at exactly {value} since {since}, while the other readings say that it must have moved; "
         "the sensor is probably stuck",
-        "は、他の計測値からは変化しているはずですが、{since} から {value} のままです。センサーの固着が考えられます",
+        "は、他の測定値からは変化しているはずですが、{since} から {value} のままです。センサーの固着が考えられます",
     ),
     reasons.ERRATIC: Text(
         "has been far more erratic than usual since {since}, now at {value}; "
@@ -89,7 +89,7 @@ def silence(district: District, point: str, *, since: int, at: int) -> Finding:
         priority="low",
         text=Text(
             f"{name} has had no reading since {last}; its logger may have stopped, or its file is yet to be imported.",
-            f"{name} は {last} を最後に計測値がありません。ロガーの停止やファイルの取り込み忘れが考えられます。",
+            f"{name} は {last} を最後に測定値がありません。ロガーの停止やファイルの取り込み忘れが考えられます。",
         ),
         details={"started_at": since},
     )

@@ -146,6 +146,14 @@ def test_an_import_that_is_killed_half_way_stores_nothing(centre, save, mizumori
     assert (everything(centre), importing.list_imports(centre)) == (before, [])
 
 
+def test_a_report_never_counts_half_an_import(centre, save, mizumori, tmp_path):
+    place = [tmp_path / "district.yaml", "--data", centre.folder]
+    command = [sys.executable, "-c", INTERRUPTED, str(int(signal.SIGKILL)), "import", *place, save(TWO_POINTS)]
+    subprocess.run(command, capture_output=True)
+    assert everything(centre)
+    assert "No usable readings" in mizumori("report", *place, "--period", "year", "--from", "1993-01-01").err
+
+
 def test_an_import_that_is_still_running_is_not_taken_back(make_centre):
     centre = make_centre(DISTRICT)
     journal = Journal(centre.state)

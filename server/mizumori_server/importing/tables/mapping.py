@@ -124,7 +124,7 @@ class Mapping:
                 raise Refused(
                     self._where,
                     f"--map sends the column '{shown(column.name)}' to two points. Keep one.",
-                    f"列「{shown(column.name)}」が --map で二つの測点に割り当てられています。一つにしてください。",
+                    f"列「{shown(column.name)}」が --map で二つの観測点に割り当てられています。一つにしてください。",
                 )
         mapped = set(points.values())
         for column in self._columns:

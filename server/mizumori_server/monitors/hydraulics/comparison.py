@@ -26,9 +26,9 @@ _CLEARING_MARGIN = 0.4
 # Of what is needed. An open finding is reworded only at this ceiling, so noise as a fault ends leaves its figures be.
 _MOST_EVIDENCE = 1.5
 _LARGEST_VALUE = 1e12
-_LACKING = Text("A reading that the model needs is lacking or stuck.", "必要な計測値が欠測または固着しています。")
-_NO_ANSWER = Text("The model has no answer for these readings.", "この計測値ではモデルを計算できません。")
-_SETTLING = Text("Learning how much the readings scatter.", "計測値のばらつきを学習しています。")
+_LACKING = Text("A reading that the model needs is lacking or stuck.", "必要な測定値が欠測または固着しています。")
+_NO_ANSWER = Text("The model has no answer for these readings.", "この測定値ではモデルを計算できません。")
+_SETTLING = Text("Learning how much the readings scatter.", "測定値のばらつきを学習しています。")
 
 
 class Sample(NamedTuple):

@@ -30,7 +30,7 @@ _MOST_PIECES = 48
 HINDRANCES = {
     "starting": Text("Waiting for the water that was in the pipe to pass.", "管内の水が入れ替わるのを待っています。"),
     "gap": Text("Water that came in during a gap in the readings is passing.", "欠測中に流入した水が通過しています。"),
-    "soil": Text("The soil temperature is not known.", "地温の計測値がありません。"),
+    "soil": Text("The soil temperature is not known.", "地温の測定値がありません。"),
     "reverse": Text("Water has been flowing backwards.", "逆流があったため判定できません。"),
     "frozen": Text("A sensor seems to be stuck.", "センサーが固着している可能性があります。"),
 }

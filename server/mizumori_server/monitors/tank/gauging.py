@@ -30,7 +30,7 @@ _LONGEST_IDLE_H = 12
 _MOST_HINDSIGHT = 1000
 
 HINDRANCES = {
-    "starting": Text("Waiting for the first readings.", "最初の計測値を待っています。"),
+    "starting": Text("Waiting for the first readings.", "最初の測定値を待っています。"),
     "gap": Text("A flow meter's readings have a gap.", "流量計に欠測があります。"),
     "meter": Text("A flow meter seems to have stopped.", "流量計が止まっている可能性があります。"),
     "level": Text("The level sensor seems to be stuck.", "水位計が固着している可能性があります。"),
