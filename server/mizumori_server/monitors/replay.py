@@ -12,10 +12,13 @@ from mizumori.times import EARLIEST, iso
 from mizumori_server.alerts.records import Alert
 from mizumori_server.centre import Centre
 from mizumori_server.database import Database
+from mizumori_server.monitors.forking import ForkingRunner, usable_cores
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.monitors.views import statuses
 from mizumori_server.series import Series
 from mizumori_server.store.sqlite import SqliteStore
+
+READINGS_WORTH_FORKING = 100_000
 
 
 class Flagged(NamedTuple):
@@ -33,7 +36,8 @@ def replayed(
     centre = Centre(district, Path(), SqliteStore(None), Database(None), lambda: end)
     for point, each in series.items():
         centre.store.write_series(point, each)
-    MonitorRunner(centre, progress).step()
+    shared_out = usable_cores() > 1 and sum(map(len, series.values())) >= READINGS_WORTH_FORKING
+    (ForkingRunner if shared_out else MonitorRunner)(centre, progress).step()
     return centre
 
 

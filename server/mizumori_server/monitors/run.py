@@ -48,6 +48,9 @@ class Unwritten:
     fine: deque[TrackRow] = field(default_factory=lambda: deque(maxlen=FINE_TRACK_ROWS))
 
 
+Memory = tuple[_Position, Any, int | None]
+
+
 def fingerprint(monitor: Monitor[Any]) -> str:
     points = [monitor.district.points[point] for point in monitor.inputs]
     described = (monitor.version, monitor.settings, monitor.inputs, monitor.district.zone.key)
@@ -65,6 +68,15 @@ class Run:
         self._position = _Position()
         self._step_back: tuple[int, bytes] | None = None
         self._status: Status | None = None
+
+    @property
+    def memory(self) -> Memory:
+        """All that `write` and the next step need from a `catch_up`, which may so be done in another process."""
+        return self._position, self._state, self.due
+
+    @memory.setter
+    def memory(self, memory: Memory) -> None:
+        (self._position, self._state, self.due), self._step_back = memory, None
 
     def catch_up(
         self, reader: Reader, changed_from: int, starts: Sequence[FreshStart], horizon: int, *, rebuild: bool

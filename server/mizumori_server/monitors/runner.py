@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from mizumori.district import District
 from mizumori.times import EARLIEST, LATEST, MINUTE
@@ -123,10 +123,12 @@ class MonitorRunner:
         for is_model in (False, True):
             batch: list[tuple[Run, Unwritten]] = []
             began = time.monotonic()
-            for run, changed_from in work.items():
-                if run.is_model is not is_model or run.monitor.source in self._failed:
-                    continue
-                if found := self._judge(run, reader, changed_from, now):
+            ready = [
+                (r, at) for r, at in work.items() if r.is_model is is_model and r.monitor.source not in self._failed
+            ]
+            for run, found in self._judge_each(ready, reader, now):
+                if found:
+                    (self._waiting.discard if run.due is None else self._waiting.add)(run)
                     batch.append((run, found))
                 if time.monotonic() - began > _LONGEST_BATCH_S:
                     self._write(batch)
@@ -136,11 +138,16 @@ class MonitorRunner:
                     self._progress(done, len(work))
             self._write(batch)
 
+    def _judge_each(
+        self, work: list[tuple[Run, int]], reader: Reader, now: int
+    ) -> Iterator[tuple[Run, Unwritten | None]]:
+        return ((run, self._judge(run, reader, changed_from, now)) for run, changed_from in work)
+
     def _judge(self, run: Run, reader: Reader, changed_from: int, now: int) -> Unwritten | None:
         source, starts = run.monitor.source, self._starts.get(run.monitor.subject, [])
         rebuild = self._fingerprints.get(source) != run.fingerprint
         try:
-            found = run.catch_up(reader, changed_from, starts, self._horizon(run, now), rebuild=rebuild)
+            return run.catch_up(reader, changed_from, starts, self._horizon(run, now), rebuild=rebuild)
         except StoreError:
             raise
         except Exception as error:
@@ -149,8 +156,6 @@ class MonitorRunner:
             self._fingerprints.pop(source, None)
             self._saved.forget(source)
             return None
-        (self._waiting.discard if run.due is None else self._waiting.add)(run)
-        return found
 
     def _write(self, batch: list[tuple[Run, Unwritten]]) -> None:
         if batch:

@@ -15,6 +15,7 @@ from mizumori.times import DAY, EARLIEST, HOUR, LATEST, MINUTE
 from mizumori_server.centre import Centre
 from mizumori_server.database import Database
 from mizumori_server.monitors import views
+from mizumori_server.monitors.forking import ForkingRunner
 from mizumori_server.monitors.replay import alerts_in_order
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.monitors.tank.metered import MeteredTank
@@ -68,6 +69,21 @@ def replayed_whole():
         feed(centre)
         MonitorRunner(centre).step()
         return everything(centre)
+
+
+def test_a_replay_shared_among_processes_finds_the_same():
+    with in_memory() as centre:
+        feed(centre)
+        ForkingRunner(centre).step()
+        assert everything(centre) == replayed_whole()
+
+
+def test_a_monitor_that_fails_in_another_process_is_reported(monkeypatch):
+    monkeypatch.setattr(MeteredTank, "advance", lambda *_: 1 / 0)
+    with in_memory() as centre:
+        feed(centre)
+        with pytest.raises(RuntimeError, match=r"tank:pond has failed.*ZeroDivisionError"):
+            ForkingRunner(centre).step()
 
 
 def test_the_record_has_every_kind_of_finding():
