@@ -1,25 +1,18 @@
 """The `mizumori-edge` command."""
 
 import argparse
-import logging
 import os
-import signal
 import sys
-import threading
 from pathlib import Path
 
 from mizumori import __version__
 from mizumori.errors import UserError, suggest
+from mizumori.service import start_logging, stop_signal
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    stopping = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        # From a thread, because the handler may have interrupted this one while it holds the event's lock.
-        signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
-    for package in ("mizumori", "mizumori_edge"):
-        logging.getLogger(package).setLevel(logging.INFO)
+    stopping = stop_signal()
+    start_logging("mizumori_edge")
 
     from mizumori.district import load_district
     from mizumori_edge.agent import run_agent

@@ -28,17 +28,17 @@ def command(
     """Run the whole system on this machine, with a simulated district and no login."""
     if os.name != "posix":
         raise UserError("The demo's simulated serial ports need Linux or macOS. On Windows, run it in WSL.")
-    from mizumori_server.serving.stopping import stop_signal
+    from mizumori.service import stop_signal
 
     stopping = stop_signal()
 
+    from mizumori.service import start_logging
     from mizumori_server.demo.folder import demo_folder
     from mizumori_server.demo.running import run_demo
     from mizumori_server.serving.listening import listen
-    from mizumori_server.serving.logs import start_logging
     from mizumori_server.serving.server import Listener
 
-    start_logging(logging.WARNING)
+    start_logging("mizumori_server", logging.WARNING)
     try:
         socket = listen(_LOOPBACK, DEFAULT_PORT if port is None else port)
     except UserError:

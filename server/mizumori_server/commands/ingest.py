@@ -32,18 +32,17 @@ def command(
 
 def _work(config: Path, data: Path) -> None:
     from mizumori.district import load_district
+    from mizumori.service import start_logging, stop_signal
     from mizumori_server.centre import open_centre
     from mizumori_server.ingest import Intake
     from mizumori_server.serving.jobs import Job
-    from mizumori_server.serving.logs import start_logging
     from mizumori_server.serving.reloading import Reloader
-    from mizumori_server.serving.stopping import stop_signal
 
     district = load_district(config)
     # With a store of its own, a worker would give receipts for readings that the server never sees.
     if district.broker.host is None or district.store.url is None:
         raise UserError(f"{config}: ingest workers need Mosquitto and InfluxDB. Set broker.host and store.url.")
-    start_logging()
+    start_logging("mizumori_server")
     stopping = stop_signal()
     with open_centre(config, data) as centre:
         reloader, intake = Reloader(centre, config), Intake(centre, worker=True)

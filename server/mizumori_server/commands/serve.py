@@ -23,16 +23,15 @@ def command(
     tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="The certificate's private key.")] = None,
 ) -> None:
     """Run the control centre: ingest, monitors, alerts, reports and the web interface."""
+    from mizumori.service import start_logging, stop_signal
     from mizumori_server.centre import open_centre
     from mizumori_server.operations.pausing import leave_to_start, pause_asked
     from mizumori_server.serving.listening import listen
-    from mizumori_server.serving.logs import start_logging
     from mizumori_server.serving.server import Listener, serving
-    from mizumori_server.serving.stopping import stop_signal
 
     if tls_key and not tls_cert:
         raise UserError("--tls-key needs --tls-cert as well.")
-    start_logging()
+    start_logging("mizumori_server")
     stopping = stop_signal()
     # A restore or a move borrows the data folder. The server then starts afresh on what it finds there.
     while not stopping.is_set():

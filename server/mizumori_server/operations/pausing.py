@@ -10,6 +10,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from mizumori.errors import UserError
+from mizumori_server.locks import exclusive
 from mizumori_server.serving.listening import LOCK_FILE, sole_server
 
 PAUSE_FILE = "pause.lock"
@@ -57,15 +58,8 @@ def leave_to_start(folder: Path) -> Iterator[bool]:
 @contextmanager
 def server_paused(folder: Path) -> Iterator[None]:
     """No server uses `folder` inside this block."""
-    with ExitStack() as stack:
-        lock = stack.enter_context(closing(sqlite3.connect(folder / PAUSE_FILE, timeout=_WAIT_S, isolation_level=None)))
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError:
-            raise UserError(
-                f"A server is starting in {folder}, or another restore or move is at work. Try again."
-            ) from None
+    taken = UserError(f"A server is starting in {folder}, or another restore or move is at work. Try again.")
+    with exclusive(folder / PAUSE_FILE, _WAIT_S, taken), ExitStack() as stack:
         deadline = time.monotonic() + _WAIT_S
         while True:
             try:

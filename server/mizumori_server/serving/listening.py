@@ -2,12 +2,12 @@
 
 import os
 import socket
-import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 from mizumori.errors import UserError
+from mizumori_server.locks import exclusive
 
 LOCK_FILE = "server.lock"
 
@@ -26,14 +26,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 @contextmanager
 def sole_server(folder: Path) -> Iterator[None]:
-    """Two servers on one folder would send every notification twice.
-
-    SQLite's lock is used because it works on every system and ends with the process, however that ends.
-    """
-    with closing(sqlite3.connect(folder / LOCK_FILE, timeout=0, isolation_level=None)) as lock:
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError:
-            raise UserError(f"Another server is using {folder}. Stop it, or name another folder with --data.") from None
+    """Two servers on one folder would send every notification twice."""
+    taken = UserError(f"Another server is using {folder}. Stop it, or name another folder with --data.")
+    with exclusive(folder / LOCK_FILE, 0, taken):
         yield

@@ -1,9 +1,8 @@
 """The record of imports. What a piece of an import will change is on disk here before the store is touched."""
 
-import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -15,6 +14,7 @@ from mizumori.text import Text
 from mizumori_server.database import Database
 from mizumori_server.importing.cells import distinct
 from mizumori_server.importing.summary import Summary
+from mizumori_server.locks import exclusive
 from mizumori_server.series import Series
 
 LOCK_FILE = "import.lock"
@@ -172,15 +172,9 @@ def _unpack(packed: bytes) -> Series:
 @contextmanager
 def sole_importer(folder: Path, wait_s: float) -> Iterator[None]:
     """The lock ends with its process, so whoever holds it knows that any unfinished import is dead."""
-    with closing(sqlite3.connect(folder / LOCK_FILE, timeout=wait_s, isolation_level=None)) as lock:
-        try:
-            lock.execute("PRAGMA journal_mode = OFF")
-            lock.execute("BEGIN EXCLUSIVE")
-        except sqlite3.OperationalError:
-            raise Busy(
-                Text(
-                    "Another import is at work. Try again when it has ended.",
-                    "別の取り込みを実行中です。終わってからやり直してください。",
-                )
-            ) from None
+    taken = Text(
+        "Another import is at work. Try again when it has ended.",
+        "別の取り込みを実行中です。終わってからやり直してください。",
+    )
+    with exclusive(folder / LOCK_FILE, wait_s, Busy(taken)):
         yield
