@@ -23,6 +23,10 @@ _Quadratic = tuple[float, float, float]
 
 _ENERGY_COEFFICIENT = 1.1
 _FASTEST_M_S = 200.0
+_NO_BALANCE = (
+    "No flow balances these heads: the losses are smaller than the velocity head that the model credits at "
+    "the mouths. Lengthen the suction pipe, narrow the throat or raise the loss coefficients."
+)
 
 
 class VenturiFlows(NamedTuple):
@@ -156,11 +160,30 @@ def _root(excess: Callable[[float], float], area_m2: float) -> float:
             return float(brentq(excess, near, far, xtol=1e-11 * area_m2))
         near, far = far, 4 * far
     if at_rest:
-        raise ModelError(
-            "No flow balances these heads: the losses are smaller than the velocity head that the model credits at "
-            "the mouths. Lengthen the suction pipe, narrow the throat or raise the loss coefficients."
-        )
+        raise ModelError(_NO_BALANCE)
     return 0.0
+
+
+def _rising_root(a: float, b: float, c: float) -> float:
+    """Where a x² + b x + c rises through zero, in the form that loses no digits. Infinite if it never does."""
+    if (square := b * b - 4 * a * c) < 0:
+        return math.inf
+    if b > 0:
+        return -2 * c / (b + math.sqrt(square))
+    return (math.sqrt(square) - b) / (2 * a) if a else math.inf
+
+
+def _inlet_flow(resistance: _Resistances, run: _Quadratic, suction: float, head_m: float) -> float:
+    """The loss from the inlet to the outlet is a parabola, which changes where either one's flow reverses."""
+    outlet, backward, left_m = resistance.outlet, resistance.inlet_backward, run[0] * suction**2 - head_m
+    if not (at_rest := left_m + outlet * suction**2):
+        return 0.0
+    if at_rest < 0:
+        inlet = _rising_root(resistance.inlet + run[2] + outlet, (run[1] + 2 * outlet) * suction, at_rest)
+        return inlet if inlet > 0 else math.inf
+    if left_m <= backward * suction**2:
+        return _rising_root(outlet - backward, 2 * outlet * suction, at_rest)
+    return _rising_root(-outlet - backward, -2 * outlet * suction, left_m - outlet * suction**2)
 
 
 def flows(venturi: Venturi, suction_head_m: float, inlet_head_m: float) -> VenturiFlows:
@@ -193,24 +216,18 @@ def flows(venturi: Venturi, suction_head_m: float, inlet_head_m: float) -> Ventu
     """
     if problem := next(venturi.problems(None), None):
         raise ModelError(f"{problem.at} {problem.message}")
-    resistance, throat_mm = _resistances(venturi), venturi.throat_diameter_mm
+    resistance, most_m3_s = _resistances(venturi), _FASTEST_M_S * bore_area_m2(venturi.throat_diameter_mm / 1000)
     branch, run = _junction(venturi)
 
-    def lost_after_joining(junction: _Quadratic, suction: float, inlet: float) -> float:
-        forward, outlet = max(inlet, 0.0), suction + inlet
-        joining = (junction[0] * suction + junction[1] * forward) * suction + junction[2] * forward * forward
-        return joining + resistance.outlet * outlet * abs(outlet)
-
     def inlet_flow(suction: float) -> float:
-        def excess(inlet: float) -> float:
-            own = resistance.inlet if inlet > 0 else -resistance.inlet_backward
-            return own * inlet**2 + lost_after_joining(run, suction, inlet) - inlet_head_m
-
-        return _root(excess, bore_area_m2(throat_mm / 1000))
+        if not abs(inlet := _inlet_flow(resistance, run, suction, inlet_head_m)) < most_m3_s:
+            raise ModelError(_NO_BALANCE)
+        return inlet
 
     def suction_excess(suction: float) -> float:
-        lost_m = resistance.suction * suction**2 + lost_after_joining(branch, suction, inlet_flow(suction))
-        return lost_m - suction_head_m
+        forward, outlet = max(inlet := inlet_flow(suction), 0.0), suction + inlet
+        joining_m = (branch[0] * suction + branch[1] * forward) * suction + branch[2] * forward * forward
+        return resistance.suction * suction**2 + joining_m + resistance.outlet * outlet * abs(outlet) - suction_head_m
 
     shut = suction_excess(0.0) >= 0
     suction = 0.0 if shut else _root(suction_excess, bore_area_m2(venturi.suction_diameter_mm / 1000))
