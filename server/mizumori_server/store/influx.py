@@ -12,6 +12,7 @@ import secrets
 import threading
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import AbstractContextManager, suppress
+from time import sleep
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -33,6 +34,7 @@ _LINES_PER_REQUEST = 10_000
 _POINTS_PER_QUERY = 100
 _SPANS_PER_ENTRY = 100
 _DELETES_PER_REQUEST = 200
+_SETTLING_S = 0.1
 _NS = 1_000_000
 _RANGE = "point = $point AND time >= $start AND time < $end"
 # The line protocol cannot carry these faithfully, so they are percent-encoded.
@@ -83,6 +85,16 @@ def _whole(rows: list[list[Any]]) -> list[list[Any]]:
         row
         for row in rows
         if (row[1] is not None or row[2] == "missing") and (row[2] == "good" or None not in (row[2], row[3]))
+    ]
+
+
+def _bare_values(tables: list[ResultRows]) -> list[tuple[tuple[object, ...], list[Any]]]:
+    """The rows that have a value and are not whole, each after a key that is the same for as long as the row is."""
+    return [
+        ((*table.tags.values(), *row), row)
+        for table in tables
+        for row in table.values
+        if row[2] != "good" and row[1] is not None and None in row
     ]
 
 
@@ -184,14 +196,26 @@ class InfluxStore(Store):
                 {point: Span(int(series.times[0]), int(series.times[-1]))},
             )
 
+    def _readings(self, where: str, bound: dict[str, object]) -> list[ResultRows]:
+        """A value that still lacks its other fields a moment later is another program's, and they are filled in."""
+        statement = f"SELECT value, quality, reason FROM readings WHERE {where}"
+        tables = self._prepare().query(statement, bound)
+        if before := {key for key, _ in _bare_values(tables)}:
+            sleep(_SETTLING_S)
+            tables = self._prepare().query(statement, bound)
+            for key, row in _bare_values(tables):
+                if key in before:
+                    row[2:] = row[2] or "good", row[3] or ""
+        return tables
+
     def read(self, point: str, start: int = EARLIEST, end: int = LATEST, limit: int | None = None) -> Series:
         rows: list[list[Any]] = []
         # Rows that are not whole are made up for, since an answer short of its limit means that there are no more.
         while start < end and limit != 0:
             most = "" if limit is None else f" LIMIT {int(limit)}"
-            seen = self._rows(
-                f"SELECT value, quality, reason FROM readings WHERE {_RANGE}{most}", _range(point, start, end)
-            )
+            seen = [
+                row for table in self._readings(f"{_RANGE}{most}", _range(point, start, end)) for row in table.values
+            ]
             rows += (whole := _whole(seen))
             if limit is None or len(seen) < limit:
                 break
@@ -209,8 +233,8 @@ class InfluxStore(Store):
         while questions:
             asked, end = questions.pop()
             bound = {f"p{i}": _encode(point) for i, point in enumerate(asked)}
-            for table in self._prepare().query(
-                f"SELECT value, quality, reason FROM readings WHERE ({' OR '.join(f'point = ${p}' for p in bound)}) "
+            for table in self._readings(
+                f"({' OR '.join(f'point = ${p}' for p in bound)}) "
                 "AND time >= $start AND time < $end GROUP BY point ORDER BY time DESC LIMIT 1",
                 {**_range("", EARLIEST, end), **bound},
             ):

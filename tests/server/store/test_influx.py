@@ -8,7 +8,7 @@ from mizumori.documents import Secret
 from mizumori.readings import Reading
 from mizumori.times import DAY, MINUTE
 from mizumori_server.operations.certificates import DAWN, issue, new_authority
-from mizumori_server.store import StoreError, influx_holds
+from mizumori_server.store import StoreError, influx, influx_holds
 from mizumori_server.store.influx import InfluxStore
 from mizumori_server.store.influx_http import InfluxConnection
 from tests.support.processes import free_port
@@ -50,11 +50,8 @@ def test_an_error_inside_a_successful_answer_is_raised(influxdb):
         InfluxConnection(StoreSettings(url=influxdb.url, database="absent")).query("SELECT value FROM readings")
 
 
-@pytest.mark.parametrize(
-    "part",
-    ["value=9", 'quality="good"', 'reason=""', 'value=9,reason="x"', 'value=9,quality="bad"', 'quality="missing"'],
-)
-def test_a_row_that_is_seen_while_it_is_being_written_is_left_out(influxdb2, part):
+@pytest.mark.parametrize("part", ['quality="good"', 'reason=""', 'quality="missing"'])
+def test_a_row_that_is_seen_before_its_value_is_written_is_left_out(influxdb2, part):
     settings = influxdb2.settings()
     store, whole = InfluxStore(settings), [Reading("a", 1, 1.0), Reading("a", 4, None), Reading("a", 5, 5.0, "bad")]
     store.write(whole)
@@ -62,6 +59,29 @@ def test_a_row_that_is_seen_while_it_is_being_written_is_left_out(influxdb2, par
     assert store.read("a").readings("a") == whole
     assert [piece.readings("a") for piece in store.scan("a", size=2)] == [whole[:2], whole[2:]]
     assert [store.latest(["a"], before) for before in (4, 8)] == [{"a": whole[0]}, {"a": whole[2]}]
+
+
+@pytest.mark.parametrize("part", ["value=9", 'value=9,reason="x"', 'value=9,quality="bad"'])
+@pytest.mark.parametrize(
+    "newest", [lambda store: store.read("a").readings("a")[-1], lambda store: store.latest(["b", "a"])["a"]]
+)
+def test_a_value_that_is_seen_before_the_rest_of_its_row_is_not_taken_for_good(influxdb2, monkeypatch, part, newest):
+    settings = influxdb2.settings()
+    store, connection, bad = InfluxStore(settings), InfluxConnection(settings), Reading("a", 2, 9.0, "bad", "x")
+    store.write([Reading("a", 1, 1.0)])
+    connection.write(f"readings,point=a {part} 2".encode())
+    monkeypatch.setattr(influx, "sleep", lambda _: store.write([bad]))
+    assert newest(store) == bad
+
+
+def test_another_programs_rows_need_only_a_value(influxdb2):
+    settings = influxdb2.settings()
+    store = InfluxStore(settings)
+    store.write([Reading("a", 1, 1.0)])
+    InfluxConnection(settings).write(b'readings,point=a value=2,quality="bad" 2\nreadings,point=a value=3 3')
+    expected = [Reading("a", 1, 1.0), Reading("a", 2, 2.0, "bad"), Reading("a", 3, 3.0)]
+    assert store.read("a").readings("a") == expected
+    assert store.latest(["a"]) == {"a": expected[2]}
 
 
 def test_no_entry_of_the_log_can_be_seen_in_part_and_those_of_several_fields_are_still_read(influxdb2):
