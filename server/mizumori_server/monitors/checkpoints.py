@@ -6,6 +6,7 @@ Checkpoints, statuses and tracks can all be rebuilt from the readings. `resets` 
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import msgspec
@@ -13,7 +14,7 @@ import numpy as np
 
 from mizumori.times import DAY, EARLIEST
 from mizumori_server.monitors.base import Calibration, Status
-from mizumori_server.store.database import Database
+from mizumori_server.store.database import Database, insert_rows
 
 _SCHEMA = (
     """
@@ -154,7 +155,7 @@ class CheckpointStore:
         with self._state.transaction() as sql:
             sql.execute("DELETE FROM tracks WHERE source = ? AND hourly IN (0, 1) AND time > ?", (source, after))
             for kind, rows in ((1, hourly), (0, fine)):
-                sql.executemany("REPLACE INTO tracks VALUES (?, ?, ?, ?, ?, ?)", [(source, kind, *r) for r in rows])
+                insert_rows(sql, "REPLACE INTO tracks", f"(?1, {kind}, ?, ?, ?, ?)", list(chain(*rows)), source)
 
     def thin_track(self, source: str) -> None:
         with self._state.transaction() as sql:

@@ -11,6 +11,7 @@ from mizumori.errors import UserError, explain
 from mizumori.text import Text
 
 _LOCK_WAIT_S = 60
+_ROWS_A_STATEMENT = 200
 Gathered = TypeVar("Gathered")
 
 
@@ -135,6 +136,19 @@ class Database:
             while self._idle_readers:
                 self._idle_readers.pop().close()
             self._writer.close()
+
+
+def insert_rows(sql: sqlite3.Connection, insert: str, row: str, values: Sequence[object], *shared: object) -> None:
+    """Many rows to a statement, which takes a third of the time of one to each.
+
+    `values` fill each plain `?` of `row`, row after row. `?1` and so on stand for `shared`, and must come before them.
+    """
+    width = row.count("?") - len(shared)
+    whole = len(values) - len(values) % (width * _ROWS_A_STATEMENT)
+    for rows, first, end in ((_ROWS_A_STATEMENT, 0, whole), (1, whole, len(values))):
+        if first < end:
+            pieces = ((*shared, *values[start : start + width * rows]) for start in range(first, end, width * rows))
+            sql.executemany(f"{insert} VALUES {', '.join([row] * rows)}", pieces)
 
 
 def _statements(script: str) -> Iterator[str]:

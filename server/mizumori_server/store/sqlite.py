@@ -17,7 +17,7 @@ from mizumori.errors import explain
 from mizumori.readings import GOOD, QUALITIES, QUALITY_CODES, Reading
 from mizumori.text import Text
 from mizumori.times import EARLIEST, LATEST, Clock
-from mizumori_server.store.database import Database, Gathered
+from mizumori_server.store.database import Database, Gathered, insert_rows
 from mizumori_server.store.interface import CHANGES_KEPT, Changes, Span, Store, StoreError, require_storable, widen
 from mizumori_server.store.series import Series
 from mizumori_server.store.spans import spans_of
@@ -36,19 +36,14 @@ _SCHEMA = (
 _INSERT = "INSERT OR REPLACE INTO readings VALUES (?, ?, ?, ?, ?)"
 _OF_POINT = "point = (SELECT id FROM points WHERE name = ?)"
 _CHANGES_PAGE = 2000
-_ROWS_A_STATEMENT = 200
 _decode_spans = msgspec.json.Decoder(list[tuple[str, int, int]]).decode
 
 
 def _insert_plain(sql: sqlite3.Connection, point: int, at: NDArray[np.int64], values: NDArray[np.float64]) -> None:
-    """Good readings with no reason, many to a statement, which takes a third of the time of one to each."""
+    """Good readings with no reason."""
     flat: list[float] = [0] * (2 * len(at))
     flat[0::2], flat[1::2] = at.tolist(), values.tolist()
-    whole = len(flat) - len(flat) % (2 * _ROWS_A_STATEMENT)
-    for rows, first, end in ((_ROWS_A_STATEMENT, 0, whole), (1, whole, len(flat))):
-        if first < end:
-            insert = "INSERT OR REPLACE INTO readings VALUES " + ", ".join([f"({point}, ?, ?, {GOOD}, '')"] * rows)
-            sql.executemany(insert, (flat[start : start + 2 * rows] for start in range(first, end, 2 * rows)))
+    insert_rows(sql, "INSERT OR REPLACE INTO readings", f"({point}, ?, ?, {GOOD}, '')", flat)
 
 
 class SqliteStore(Store):
