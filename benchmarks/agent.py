@@ -23,6 +23,7 @@ from benchmarks.field.contenders import GATEWAY
 from benchmarks.field.counter import Counter
 from benchmarks.results import Result
 from mizumori import times
+from mizumori.district.devices import LEAST_PERIOD_S
 from mizumori.readings import Reading
 from mizumori.times import MINUTE
 from mizumori_edge.agent import spool_folder
@@ -36,8 +37,6 @@ from tests.support.servers import mosquitto_process
 DEVICES, REGISTERS = 50, 100
 # Each begins at a period that it cannot quite keep. A rate that gains less than 3% has stopped rising.
 AGENT_PERIOD_MS, GATEWAY_PERIOD_MS, _RISING = 40, 200, 1.03
-# The agent refuses a shorter one.
-_LEAST_PERIOD_MS = 10
 RUNS = 3
 MONTH_POLLS, MONTH_POINTS = 30 * 1440, 20
 
@@ -68,7 +67,7 @@ def _watch(process: Process, broker_port: int, seconds: float) -> tuple[float, f
 def _best_rate(start: Callable[..., Process], folder: Path, port: int, ports: list[int], period_ms: int) -> float:
     """The period is halved until the rate stops rising, or can be no shorter."""
     best = 0.0
-    while period_ms >= _LEAST_PERIOD_MS:
+    while period_ms >= 1000 * LEAST_PERIOD_S:
         rate = _watch(start(folder / f"every-{period_ms}", port, ports, REGISTERS, period_ms), port, 8)[0]
         if rate < _RISING * best:
             return max(rate, best)

@@ -20,7 +20,8 @@ from mizumori.times import milliseconds
 if TYPE_CHECKING:
     from mizumori.district import District
 
-Pace = Annotated[timedelta, Bounds(least=0.01)]
+LEAST_PERIOD_S = 0.01
+Pace = Annotated[timedelta, Bounds(least=LEAST_PERIOD_S)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import UTC
 
+from msgspec.structs import astuple
+
 from mizumori.errors import UserError
 from mizumori.profiles import Profile, load_profile
 from mizumori.times import to_datetime
@@ -72,7 +74,7 @@ def _print_json(items: Iterable[Record | UnparsedLine], profile: Profile) -> int
             continue
         values = {}
         for name, cell in zip(profile.channels, item.cells, strict=True):
-            value, quality, reason = measure(cell, profile, name)
+            value, quality, reason = astuple(measure(cell, profile, name))
             values[name] = None if quality == "bad" else value
             if reason:
                 remarks.append({"time": time, "channel": name, "value": value, "quality": quality, "reason": reason})
@@ -84,6 +86,6 @@ def _print_json(items: Iterable[Record | UnparsedLine], profile: Profile) -> int
 def _describe(record: Record, profile: Profile) -> str:
     parts = ["(when heard)" if record.time is None else f"{to_datetime(record.time, UTC):%Y-%m-%d %H:%M:%S}"]
     for name, cell in zip(profile.channels, record.cells, strict=True):
-        value, quality, reason = measure(cell, profile, name)
+        value, quality, reason = astuple(measure(cell, profile, name))
         parts.append(f"{name}={'-' if value is None else f'{value:g}'}{f' ({quality}: {reason})' if reason else ''}")
     return "  ".join(parts)

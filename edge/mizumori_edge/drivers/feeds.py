@@ -24,11 +24,12 @@ class Feed:
     """Passes each measurement on, in the point's unit."""
 
     def __init__(self, point: str, conversion: Conversion) -> None:
-        self.point, self._convert = point, conversion
+        # A bound method is quicker to call than its object, and this is called for every reading.
+        self.point, self._convert, self._of = point, conversion.__call__, conversion.of
 
     def reading(self, measured: Measurement, time: int) -> Reading:
-        value, quality, reason = measured
-        return Reading(self.point, time, None if value is None else self._convert(value), quality, reason)
+        value = None if measured.value is None else self._convert(measured.value)
+        return Reading(self.point, time, value, measured.quality, measured.reason)
 
 
 class MeanFeed(Feed):
@@ -107,12 +108,12 @@ class CounterFeed(Feed):
         """A flow is timed by `uptime_s`, the monotonic time of the read, since a poll can be later than its stamp."""
         if measured.value is not None and measured.quality != "bad":
             measured = self._count(measured, measured.value, time, uptime_s)
-        elif self._convert.of != "total" or self._counter is None or self._counter.carry:
+        elif self._of != "total" or self._counter is None or self._counter.carry:
             measured = missing(measured.reason)
         return self.reading(measured, time)
 
     def _count(self, measured: Measurement, value: float, time: int, uptime_s: float) -> Measurement:
-        of, counter = self._convert.of, self._counter
+        of, counter = self._of, self._counter
         # The difference between the counts of two meters is no water.
         counted_by, self._counted_by = self._counted_by, self._source
         if counter is None or (of != "total" and counted_by != self._source):
@@ -126,10 +127,10 @@ class CounterFeed(Feed):
         if doubt:
             measured = measured.doubted("suspect", doubt)
         if of == "total":
-            return measured._replace(value=total)
+            return measured.with_value(total)
         if rise is None or (of == "rate" and seconds <= 0):
             return missing(doubt or "the time since the last count is not known")
         if seconds > _LATE * self._every_s + 1:
             since = format_duration(timedelta(seconds=round(seconds) if seconds < 120 else round(seconds / 60) * 60))
             measured = measured.doubted("suspect", f"covers the {since} since the last count")
-        return measured._replace(value=rise / seconds if of == "rate" else rise)
+        return measured.with_value(rise / seconds if of == "rate" else rise)

@@ -1,6 +1,6 @@
 """How far a measurement can be trusted, from what its profile says about the sensor."""
 
-from typing import NamedTuple
+import msgspec
 
 from mizumori.profiles.channels import Channel
 from mizumori.readings import QUALITY_CODES, Quality
@@ -10,10 +10,13 @@ _LOOP_FAILED_MA = 3.6, 21.0
 _LOOP_MEASURING_MA = 3.8, 20.5
 
 
-class Measurement(NamedTuple):
+class Measurement(msgspec.Struct, frozen=True, gc=False):
     value: float | None
     quality: Quality = "good"
     reason: str = ""
+
+    def with_value(self, value: float) -> "Measurement":
+        return Measurement(value, self.quality, self.reason)
 
     def doubted(self, quality: Quality, reason: str) -> "Measurement":
         worse = max(self.quality, quality, key=QUALITY_CODES.__getitem__)

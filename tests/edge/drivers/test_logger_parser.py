@@ -6,6 +6,7 @@ from datetime import UTC, timedelta
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple
 
 from mizumori.profiles import Profile, load_profile, shipped_profiles
 from mizumori.profiles.channels import Channel
@@ -45,7 +46,7 @@ def test_no_bytes_crash_the_parser_or_give_a_time_or_value_that_cannot_be_stored
     for record in (item for line in lines for item in parser.feed(line) if isinstance(item, Record)):
         assert record.time is None or EARLIEST <= record.time < LATEST
         for name, cell in zip(profile.channels, record.cells, strict=True):
-            value, _, reason = measure(cell, profile, name)
+            value, _, reason = astuple(measure(cell, profile, name))
             assert reason if value is None else math.isfinite(value)
     if profile.logger.stamped or profile.logger.header:
         tally = RecordVerifier(profile.logger, None, HOUR, LATEST)

@@ -5,6 +5,7 @@ from typing import get_args
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import astuple
 
 from mizumori.profiles import load_profile, shipped_profiles
 from mizumori.profiles.channels import Type, registers_in
@@ -66,6 +67,6 @@ def test_any_registers_give_a_finite_value_or_a_reason(profile, data):
         or b"".join(data.draw(word).to_bytes(2) for _ in range(span.length))
         for span in channel.spans() + channel.optional_spans()
     }
-    value, quality, reason = channel.measure(registers)
+    value, quality, reason = astuple(channel.measure(registers))
     assert quality == "missing" if value is None else math.isfinite(value)
     assert bool(reason) == (quality != "good")

@@ -139,7 +139,8 @@ class Meter:
         for name, (channel, feed) in zip(self._device.points, self._feeds, strict=True):
             measured, count = channel.measure(registers), isinstance(feed, CounterFeed)
             if count:
-                reading, unit = Reading(feed.point, now, *measured), self._device.definition.channels[name].unit
+                reading = Reading(feed.point, now, measured.value, measured.quality, measured.reason)
+                unit = self._device.definition.channels[name].unit
             else:
                 reading, unit = Feed.reading(feed, measured, now), self._district.points[feed.point].unit
             values.append(ReadValue.of(reading, unit, count=count))

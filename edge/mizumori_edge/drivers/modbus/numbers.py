@@ -24,9 +24,10 @@ def decoder(type_: Type, order: Order, mask: int | None = None) -> Decoder:
     words = registers_in(type_)
     # With each register's two bytes exchanged, BADC is big-endian and CDAB is little-endian.
     split, join = struct.Struct(f">{words}H").unpack, struct.Struct(f"<{words}H").pack
+    exchanged = order in ("BADC", "CDAB")
 
     def number(data: bytes) -> float:
-        value: float = unpack(data if order in ("ABCD", "DCBA") else join(*split(data)))[0]
+        value: float = unpack(join(*split(data)) if exchanged else data)[0]
         return value
 
     def decimal(data: bytes) -> float:
