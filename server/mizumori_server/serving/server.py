@@ -68,7 +68,8 @@ def serving(
         certificate = WebCertificate(tls, path, listener.key) if tls and path else None
         intake.start()
         stack.callback(intake.stop)
-        stack.enter_context(_running(_jobs(services, reloader, intake, app.state.app_state.accounts, certificate)))
+        jobs = _jobs(services, reloader, intake, logins, app.state.app_state.accounts, certificate)
+        stack.enter_context(_running(jobs))
         stack.enter_context(_answering(web, listener))
         yield reloader
 
@@ -77,6 +78,7 @@ def _jobs(
     services: Services,
     reloader: Reloader,
     intake: IngestService,
+    logins: BrokerLogins,
     accounts: Accounts,
     certificate: WebCertificate | None,
 ) -> list[Job]:
@@ -96,7 +98,7 @@ def _jobs(
         "store upkeep": (Upkeep(services).step, 3600.0),
         "logins": (accounts.deferred.flush, 1.0),
         "certificates": (CertificateWatch(services, certificate).step, 300.0),
-        "broker logins": (BrokerLogins(services).step, 1.0),
+        "broker logins": (logins.step, 1.0),
         server_watch.PART: (server_watch.ServerWatch(services).step, 2.0),
     }
     return [Job(name, step, pause_s, services.health) for name, (step, pause_s) in steps.items()]
