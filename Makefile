@@ -2,10 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+# Most of what the tests install is never loaded, so each module is compiled at its first use, and must then be kept.
+unexport PYTHONDONTWRITEBYTECODE
 
 # The program that a test looks for, and the Debian package that has it.
-PROGRAMS := mosquitto:mosquitto mosquitto_sub:mosquitto-clients influxd:influxdb chromium:chromium mbpoll:mbpoll \
-	docker-compose:docker-compose
+PROGRAMS := mosquitto:mosquitto mosquitto_sub:mosquitto-clients influxd:influxdb mbpoll:mbpoll \
+	chromium-headless-shell:chromium-headless-shell docker-compose:docker-compose
 
 .PHONY: start demo test lint benchmarks programs clean
 .DEFAULT_GOAL := demo
@@ -37,7 +39,7 @@ $(VENV)/.product: pyproject.toml constraints.txt | $(BIN)/python
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[test,lint]'
+	$(INSTALL) --no-compile --editable '.[test,lint]'
 	@touch $@ $(VENV)/.product
 
 programs:

@@ -1,17 +1,24 @@
 """Runs the benchmarks and prints their results as Markdown tables."""
 
 import argparse
+import compileall
 import importlib
 import os
 import platform
 import sys
+import sysconfig
 import tempfile
 import time
 from pathlib import Path
 
-from tests.support.processes import compile_product
-
 BENCHMARKS = ("agent", "ingest", "district", "soak", "web", "importing", "reports", "detection", "drip")
+
+
+def _compile() -> None:
+    """As installing does. Otherwise the first program to load a module would spend time and memory on this."""
+    product = [Path(__file__).parents[1] / folder for folder in ("core", "edge", "server", "hardware")]
+    for folder in (*product, sysconfig.get_path("purelib")):
+        compileall.compile_dir(folder, quiet=2, workers=0)
 
 
 def main() -> int:
@@ -21,7 +28,7 @@ def main() -> int:
     if unknown := set(names) - set(BENCHMARKS):
         parser.error(f"no benchmark is called {', '.join(sorted(unknown))}")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    compile_product()
+    _compile()
     missed = 0
     for name in names:
         began = time.monotonic()

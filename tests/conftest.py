@@ -11,7 +11,6 @@ from hypothesis.internal.conjecture import providers
 
 import mizumori_server  # noqa: F401 (It must set numpy's threads before any test loads numpy.)
 from tests.support.influx2 import Influx2
-from tests.support.processes import compile_product
 from tests.support.servers import influxdb_process, mosquitto_process
 
 settings.register_profile(
@@ -30,14 +29,16 @@ def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="try every case where a test usually draws a few")
 
 
-def pytest_sessionstart(session):
-    if not hasattr(session.config, "workerinput"):
-        compile_product()
-
-
-def pytest_collection_finish():
-    """A full collection of garbage among so many modules and tests would stop every thread for a long moment."""
-    gc.freeze()
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Looking for garbage among so many modules and tests is slow, and would later stop every thread for a moment."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.collect()
+        gc.freeze()
+        gc.enable()
 
 
 def _fail_if_skipped(report):

@@ -14,11 +14,10 @@ from mizumori_server.runtime.jobs import Job
 from mizumori_server.runtime.services import open_services
 from mizumori_server.stations import StationSender, StationWatch
 from mizumori_server.stations.settings import StationSettings
-from mizumori_server.web import create_app
 from mizumori_sim.modbus import HOLDING, TcpBus
 from tests.support.link import Peer, running
 from tests.support.processes import Process, free_port, script, wait_for
-from tests.support.web import with_token
+from tests.support.web import application, with_token
 
 # The real agent, with a fault in its driver that one setting brings out.
 FAULTY_AGENT = """
@@ -59,7 +58,7 @@ class Site(ExitStack):
         self.own = self.write("station")
         self.services = self.enter_context(open_services(self.write("centre"), folder / "centre" / "data"))
         self.save()
-        self.api = with_token(create_app(self.services), "admin")
+        self.api = with_token(application(self.services), "admin")
 
     def write(self, side):
         (folder := self.folder / side).mkdir(exist_ok=True)

@@ -15,13 +15,12 @@ from mizumori_server import importing, summaries
 from mizumori_server.reports import build_report, render
 from mizumori_server.store.series import Series
 from mizumori_server.summaries.trends import bands
-from mizumori_server.web import create_app
 from mizumori_sim.modbus import COILS, DISCRETE, HOLDING, TcpBus
 from tests.support.browser import Screen, chromium
 from tests.support.devices import poll_once
 from tests.support.reporting import at, figures, put
 from tests.support.watching import T0, series_of, watch
-from tests.support.web import served
+from tests.support.web import application, served
 
 DISTRICT = """
 district: {name: Test}
@@ -196,7 +195,7 @@ def test_the_daily_figures_are_those_counted_one_reading_at_a_time(make_services
 def test_trends_give_bands_and_the_overview_names_the_state(make_services, clock):
     services = make_services(DISTRICT)
     put(services, "pump", "2024-05-31 21:50", [0, 0, 1, 1, 0, *[np.nan] * 5, 1, 1], STEP)
-    client = TestClient(create_app(services, open_access=True), base_url="http://127.0.0.1")
+    client = TestClient(application(services, open_access=True), base_url="http://127.0.0.1")
     states = client.get("/api/v1/trends?point=pump&start=2024-05-31T22:05&end=2024-06-01T01:00").json()["trends"][0][
         "states"
     ]
@@ -223,7 +222,7 @@ def test_a_long_trend_keeps_the_share_of_the_time_on(make_services, days):
 def test_a_browser_draws_a_strip_with_the_states_names_in_either_language(make_services):
     services = make_services(DISTRICT)
     put(services, "pump", "2024-05-31 20:00", [0, 1, 1, 0, 1, 0], STEP)
-    with served(create_app(services, open_access=True)) as address, chromium() as browser:
+    with served(application(services, open_access=True)) as address, chromium() as browser:
         screen = Screen(browser, address)
         for language, usual in (("en", ["Off", "On"]), ("ja", ["オフ", "オン"])):
             screen.page.goto(f"/trends?point=pump&point=gate&point=level&span=6h&lang={language}")

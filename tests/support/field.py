@@ -1,5 +1,6 @@
 """A station under load, from a Modbus device that never gives the same values twice to the store."""
 
+import functools
 import itertools
 import sys
 from contextlib import ExitStack, closing, suppress
@@ -73,7 +74,10 @@ stations:
 
     def _ask(self, question):
         self.data.mkdir(exist_ok=True)
-        with closing(open_store(load_district(self.config).store, self.data)) as store, suppress(StoreError):
+        with (
+            closing(open_store(_store_of(self.config, self.config.read_text()), self.data)) as store,
+            suppress(StoreError),
+        ):
             return question(store)
         return []
 
@@ -90,6 +94,12 @@ stations:
         never_polled = {row for row in stored if row[0] not in others} - read_journal(self._journal)[0]
         assert not never_polled
         return len(kept)
+
+
+@functools.cache
+def _store_of(config, _text):
+    """The file is slow to load, so it is loaded again only when its text has changed."""
+    return load_district(config).store
 
 
 def _values(poll):

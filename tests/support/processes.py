@@ -1,6 +1,5 @@
 """Programs that tests start on loopback, and waiting for what they do."""
 
-import compileall
 import contextlib
 import os
 import random
@@ -58,12 +57,6 @@ def program(name, package):
 def script(name):
     """One of this project's commands in the running environment."""
     return str(Path(sys.executable).with_name(name))
-
-
-def compile_product():
-    """As installing it does. Where Python is told to write no bytecode, each program would compile it anew."""
-    for folder in ("core", "edge", "server", "hardware"):
-        compileall.compile_dir(Path(__file__).parents[2] / folder, quiet=2)
 
 
 class Process:

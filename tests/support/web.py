@@ -13,6 +13,7 @@ from mizumori_server.accounts.audit import COMMAND_LINE
 from mizumori_server.alerts.records import Finding
 from mizumori_server.runtime.exclusive import listen
 from mizumori_server.store.series import Series
+from mizumori_server.web import create_app
 from tests.support.processes import wait_for
 
 PASSWORD = "quiet heron ledger"
@@ -48,6 +49,18 @@ notifications:
   recipients:
     office: {url: "json://127.0.0.1/office"}
 """
+
+
+_routers = []
+
+
+def application(services, **options):
+    """`create_app`, but all in this process share the first one's routes, which FastAPI is slow to compile."""
+    app = create_app(services, **options)
+    if not _routers:
+        _routers.append(app.router)
+    app.router = _routers[0]
+    return app
 
 
 def raise_alert(services, subject="fp1", kind="tank_loss", **changed):

@@ -13,10 +13,9 @@ from mizumori_server.alerts.records import Alert
 from mizumori_server.monitors.checkpoints import CheckpointStore
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.notifications.messages import Notice, Wording
-from mizumori_server.web import create_app
 from tests.support.alerting import finding
 from tests.support.reporting import put
-from tests.support.web import HOSTILE, stranger
+from tests.support.web import HOSTILE, application, stranger
 
 DISTRICT = """
 district: {name: Furudo, language: en}
@@ -84,7 +83,7 @@ def test_a_call_for_action_carries_it_and_a_flood_says_it_once(district):
 
 def test_rewording_shows_at_once_and_disturbs_no_monitor_alert_or_station(make_services, write_district, clock):
     services = make_services(DISTRICT)
-    runner, client = MonitorRunner(services), stranger(create_app(services, open_access=True))
+    runner, client = MonitorRunner(services), stranger(application(services, open_access=True))
     put(services, "level", "2024-05-31 20:00", [2.98, 2.99, 3.01, 3.02])
     runner.step()
     services.alerts.acknowledge(1, "operator1")

@@ -15,9 +15,8 @@ from mizumori_server.monitors import models
 from mizumori_server.monitors.alignment import Input
 from mizumori_server.monitors.comparison import ComparisonMonitor, Fault, Sample
 from mizumori_server.monitors.runner import MonitorRunner
-from mizumori_server.web import create_app
 from tests.support.watching import series_of
-from tests.support.web import logged_in
+from tests.support.web import application, logged_in
 
 
 def orifice_flow_m3_s(area_m2, head_m):
@@ -79,7 +78,7 @@ def test_a_new_model_raises_its_alert_and_has_its_page(services, clock):
     [alert] = services.alerts.find()
     assert (alert.subject, alert.kind) == ("north", "orifice_flow")
     assert 72 <= (alert.raised_at - start) / HOUR < 84
-    browser = logged_in(create_app(services), "viewer")
+    browser = logged_in(application(services), "viewer")
     assert "North outlet" in browser.get("/").text
     page = browser.get("/model", params={"id": "north"}).text
     assert "may be blocked" in page and "Head on the orifice" in page

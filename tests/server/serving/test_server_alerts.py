@@ -22,12 +22,11 @@ from mizumori_server.serving import server, server_watch
 from mizumori_server.serving.certificate_watch import CertificateWatch
 from mizumori_server.serving.server import WebListener, serving
 from mizumori_server.serving.server_watch import ServerWatch
-from mizumori_server.web import create_app
 from tests.support.alerting import recipients
 from tests.support.deployment import provisioned_broker
 from tests.support.processes import wait_for
 from tests.support.receivers import Webhook
-from tests.support.web import stranger
+from tests.support.web import application, stranger
 
 DISTRICT = "district: {name: Furudo, language: en}\npoints: {a: {quantity: level, unit: m}}"
 
@@ -149,7 +148,7 @@ def test_an_alert_raised_by_a_wrong_clock_ends_now_and_can_come_again(watched, c
 def test_the_server_has_a_name_on_pages_and_can_be_put_under_maintenance(watched, clock):
     services = watched.services
     watched.after(45, reports="broken")
-    browser = stranger(create_app(services, open_access=True))
+    browser = stranger(application(services, open_access=True))
     assert '<a class="subject" href="/system">サーバー</a>：「定期帳票」' in browser.get("/alerts?lang=ja").text
     assert '<option value="store">Database</option>' in browser.get("/maintenance?lang=en").text
     window = {"subject": "server", "end": times.iso(clock() + DAY, services.district.zone)}

@@ -1,8 +1,7 @@
 import pytest
 
 from mizumori_server.runtime.services import open_services
-from tests.server.web.conftest import app, first_app  # noqa: F401
-from tests.support.web import with_token
+from tests.support.web import application, with_token
 
 DISTRICT = """\
 # The Furudo district.
@@ -71,5 +70,10 @@ def services(config, tmp_path, clock):
 
 
 @pytest.fixture
-def clerk(app):  # noqa: F811
+def app(services):
+    return application(services)
+
+
+@pytest.fixture
+def clerk(app):
     return Caller(with_token(app, "admin", "clerk"))

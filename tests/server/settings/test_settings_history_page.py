@@ -1,8 +1,7 @@
 from playwright.sync_api import expect
 
-from mizumori_server.web import create_app
 from tests.support.browser import PHONE, Screen, chromium
-from tests.support.web import HOSTILE, served
+from tests.support.web import HOSTILE, application, served
 
 
 def test_a_change_is_shown_in_the_words_of_the_forms_and_what_was_typed_stays_text(clerk):
@@ -43,7 +42,7 @@ def test_what_is_in_the_way_of_taking_a_change_back_is_shown_in_place_of_the_for
 def test_a_removed_recipient_is_brought_back_and_a_limit_is_backdated_in_a_browser(clerk, services):
     clerk.saved({"notifications": {"recipients": {"office": None}}})
     clerk.saved({"points": {"no": {"limits": [{"high": 3}]}}})
-    with served(create_app(services, open_access=True)) as address, chromium() as browser:
+    with served(application(services, open_access=True)) as address, chromium() as browser:
         screen = Screen(browser, address, PHONE)
         page = screen.page
         page.goto("/settings/history")

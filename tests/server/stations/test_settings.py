@@ -11,9 +11,8 @@ from mizumori.wire.messages import Heartbeat, decode
 from mizumori_server.ingest.heartbeats import HeartbeatLog
 from mizumori_server.stations import StationSender, StationWatch, sending
 from mizumori_server.stations.wanted import wanted_settings
-from mizumori_server.web import create_app
 from mizumori_server.web.api import stations as stations_api
-from tests.support.web import HOSTILE, logged_in
+from tests.support.web import HOSTILE, application, logged_in
 
 DISTRICT = """
 district: {name: Test, language: en}
@@ -35,7 +34,7 @@ RELEASED = """{"v":1,"version":"0.1.0","uptime_s":1,"backlog":0,"backlog_age_s":
 class Centre:
     def __init__(self, services, clock):
         self.services, self.clock, self.sent, self._text = services, clock, [], DISTRICT
-        self.client = logged_in(create_app(services), "admin")
+        self.client = logged_in(application(services), "admin")
         self.restart()
 
     def restart(self):

@@ -2,8 +2,7 @@ import pytest
 from argon2 import PasswordHasher
 
 from mizumori_server.accounts import users
-from mizumori_server.web import create_app
-from tests.support.web import DISTRICT, logged_in, with_token
+from tests.support.web import DISTRICT, application, logged_in, with_token
 
 
 @pytest.fixture(autouse=True)
@@ -16,19 +15,9 @@ def services(make_services):
     return make_services(DISTRICT)
 
 
-@pytest.fixture(scope="session")
-def first_app():
-    return []
-
-
 @pytest.fixture
-def app(services, first_app):
-    """FastAPI is slow to compile its routes, so the first test's application serves each later test's state."""
-    fresh = create_app(services)
-    if not first_app:
-        first_app.append(fresh)
-    first_app[0].state.app_state = fresh.state.app_state
-    return first_app[0]
+def app(services):
+    return application(services)
 
 
 @pytest.fixture

@@ -8,9 +8,8 @@ from playwright.sync_api import expect
 
 from mizumori.times import DAY, HOUR
 from mizumori_server.store.series import Series
-from mizumori_server.web import create_app
 from tests.support.browser import Screen, chromium
-from tests.support.web import HOSTILE, add_user, fill_pond, served, with_token
+from tests.support.web import HOSTILE, add_user, application, fill_pond, served, with_token
 
 API = "/api/v1"
 SPAN = {"point": "fp1.level", "first": "2024-05-31T21:00", "last": "2024-05-31T23:00"}
@@ -59,7 +58,7 @@ def test_a_person_is_asked_before_an_implausible_value_is_stored_and_a_program_i
 
 def test_a_span_is_dragged_previewed_corrected_and_undone_in_a_browser(services, clock):
     fill_pond(services, clock.time - 2 * DAY, clock.time)
-    app, raw = create_app(services), services.archive.read("fp1.level")
+    app, raw = application(services), services.archive.read("fp1.level")
     add_user(app, "operator")
     with chromium() as browser, served(app) as address:
         screen = Screen(browser, address)

@@ -3,9 +3,8 @@ from playwright.sync_api import expect
 from mizumori.times import DAY
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.runtime.logbook import Logbook
-from mizumori_server.web import create_app
 from tests.support.browser import PHONE, Screen, chromium
-from tests.support.web import DISTRICT, HOSTILE, fill_pond, served
+from tests.support.web import DISTRICT, HOSTILE, application, fill_pond, served
 
 
 def test_a_chart_has_its_limits_and_a_note_that_is_written_below_it_and_edited(make_services, clock):
@@ -14,7 +13,7 @@ def test_a_chart_has_its_limits_and_a_note_that_is_written_below_it_and_edited(m
     services = make_services(limited)
     fill_pond(services, clock.time - DAY, clock.time)
     MonitorRunner(services).step()
-    with chromium() as browser, served(create_app(services, open_access=True)) as address:
+    with chromium() as browser, served(application(services, open_access=True)) as address:
         screen = Screen(browser, address, PHONE)
         page = screen.page
         page.goto("/model?id=fp1&span=1d&lang=ja")

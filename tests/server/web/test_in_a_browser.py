@@ -11,10 +11,9 @@ from mizumori.readings import Reading
 from mizumori.text import Text
 from mizumori.times import DAY, HOUR, MINUTE
 from mizumori_server.monitors.runner import MonitorRunner
-from mizumori_server.web import create_app
 from tests.support.browser import PHONE, WALL, Screen, chromium
 from tests.support.processes import free_port, wait_for
-from tests.support.web import DISTRICT, HOSTILE, add_user, fill_pond, raise_alert, served
+from tests.support.web import DISTRICT, HOSTILE, add_user, application, fill_pond, raise_alert, served
 
 QUICK = "web: {refresh: 300ms}"
 WORDS = {
@@ -110,7 +109,7 @@ def test_an_operator_sees_a_leak_arrive_handles_it_and_downloads_its_trend(
 
 
 def test_the_screen_says_when_it_has_lost_the_server_and_recovers_by_itself(browser, services):
-    app, port = create_app(services, open_access=True), free_port()
+    app, port = application(services, open_access=True), free_port()
     screen = Screen(browser, f"http://127.0.0.1:{port}")
     with served(app, port):
         screen.page.goto("/")
@@ -134,7 +133,7 @@ def test_a_screen_whose_login_has_ended_goes_to_the_login_page(app, clock, open_
 
 
 def test_the_sound_is_off_until_chosen_and_then_chimes_for_an_unacknowledged_alert(services, open_screen):
-    page = open_screen(create_app(services, open_access=True)).page
+    page = open_screen(application(services, open_access=True)).page
     page.add_init_script(
         "window.tones = 0; OscillatorNode.prototype.start = OscillatorNode.prototype.stop = () => tones++"
     )
@@ -163,7 +162,7 @@ def test_a_trend_zooms_to_finer_readings_in_the_districts_time_and_shows_names_a
     name = f"{HOSTILE}<a href='http://example.org'>link</a>"
     services = make_services(DISTRICT.replace("Pond 1 level", json.dumps(name)), QUICK)
     fill_pond(services, clock.time - 30 * DAY, clock.time)
-    screen = open_screen(create_app(services, open_access=True))
+    screen = open_screen(application(services, open_access=True))
     page = screen.page
     page.goto("/trends?point=fp1.level&span=30d")
     assert plotted(page, "chart.data.map(trace => trace.fill ?? 'line')") == ["toself", "line"]
@@ -236,7 +235,7 @@ def test_the_forms_enter_a_reading_plan_maintenance_make_a_report_and_add_a_user
 
 
 def test_a_note_being_typed_survives_the_pages_refreshing(services, open_screen):
-    page = open_screen(create_app(services, open_access=True)).page
+    page = open_screen(application(services, open_access=True)).page
     first = raise_alert(services, priority="low")
     page.goto("/alerts")
     page.get_by_role("button", name="Acknowledge").click()
@@ -248,7 +247,7 @@ def test_a_note_being_typed_survives_the_pages_refreshing(services, open_screen)
 
 
 def test_an_ambiguous_file_is_settled_mapped_imported_and_undone_on_screen(services, open_screen, tmp_path):
-    screen = open_screen(create_app(services, open_access=True))
+    screen = open_screen(application(services, open_access=True))
     page, content = screen.page, "Date,Depth (cm)\n03/04/2024 09:00,120\n04/03/2024 09:00,130\n"
     page.goto("/upload")
     sheet = tmp_path / "量水標.csv"

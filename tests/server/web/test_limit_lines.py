@@ -1,34 +1,25 @@
-import pytest
-
 from mizumori.district import load_district
 from mizumori.times import DAY
 from mizumori_server.monitors.runner import MonitorRunner
-from mizumori_server.web import create_app
 from tests.support.reporting import PERMIT, SITE, at
-from tests.support.web import DISTRICT, fill_pond, stranger
+from tests.support.web import DISTRICT, application, fill_pond, stranger
 
 LEVEL = "points: {level: {quantity: level, unit: %s, limits: %s}}"
 
 
 def get(services, path, **query):
-    return stranger(create_app(services, open_access=True)).get(f"/api/v1/{path}", params=query).json()
+    return stranger(application(services, open_access=True)).get(f"/api/v1/{path}", params=query).json()
 
 
 def plain(lines):
     return [(line["kind"], [(s["start"][:10], s["end"][:10], s["value"]) for s in line["steps"]]) for line in lines]
 
 
-@pytest.fixture
-def lines(app):
-    def lines(services, point, start, end):
-        app.state.app_state = create_app(services, open_access=True).state.app_state
-        answer = stranger(app).get("/api/v1/trends", params={"point": point, "start": start, "end": end})
-        return plain(answer.json()["trends"][0]["limits"])
-
-    return lines
+def lines(services, point, start, end):
+    return plain(get(services, "trends", point=point, start=start, end=end)["trends"][0]["limits"])
 
 
-def test_seasons_are_steps_of_one_line_and_limits_that_apply_at_once_have_one_each(make_services, lines):
+def test_seasons_are_steps_of_one_line_and_limits_that_apply_at_once_have_one_each(make_services):
     limits = "[{high: 4}, {high: 3, from: 12-01, to: 02-29}, {low: 1, from: 02-29, to: 03-31}]"
     assert lines(make_services(SITE, LEVEL % ("m", limits)), "level", "2023-01-01", "2024-05-01") == [
         (
@@ -45,7 +36,7 @@ def test_seasons_are_steps_of_one_line_and_limits_that_apply_at_once_have_one_ea
     ]
 
 
-def test_a_limit_is_drawn_as_it_was_at_each_time_in_the_present_unit(make_services, write_district, lines, clock):
+def test_a_limit_is_drawn_as_it_was_at_each_time_in_the_present_unit(make_services, write_district, clock):
     services = make_services(SITE, LEVEL % ("m", "[{high: 3}]"))
     for day, settings in (("2024-06-02", ("cm", "[{high: 280}]")), ("2024-06-03", ("cm", "[]"))):
         clock.time = at(f"{day} 12:00")
@@ -54,7 +45,7 @@ def test_a_limit_is_drawn_as_it_was_at_each_time_in_the_present_unit(make_servic
     assert lines(services, "level", "2024-05-01", "2024-07-01") == [("high", steps)]
 
 
-def test_a_permit_is_drawn_on_its_intakes_their_sum_and_its_river_gauge(make_services, lines):
+def test_a_permit_is_drawn_on_its_intakes_their_sum_and_its_river_gauge(make_services):
     summed = PERMIT.replace("permits:", "  all: {quantity: flow, unit: m3/s, derived: {sum: [pump, canal]}}\npermits:")
     services, span = make_services(SITE, summed), ("2024-01-01", "2024-12-01")
     rates = [("04-01", "04-21", 0), ("04-21", "05-11", 0.42), ("05-11", "09-11", 0.31), ("09-11", "12-01", 0)]

@@ -3,8 +3,7 @@ import logging
 import pytest
 
 from mizumori.times import DAY, MINUTE
-from mizumori_server.web import create_app
-from tests.support.web import PASSWORD, add_user, logged_in, stranger
+from tests.support.web import PASSWORD, add_user, application, logged_in, stranger
 
 
 def attempt(client, password, name="viewer1", path="/login"):
@@ -13,7 +12,7 @@ def attempt(client, password, name="viewer1", path="/login"):
 
 def test_with_no_user_the_page_and_the_log_say_how_to_make_one(services, caplog):
     with caplog.at_level(logging.WARNING):
-        app = create_app(services)
+        app = application(services)
     assert f"mizumori user add CONFIG NAME --role admin --data {services.folder}" in caplog.text
     assert "mizumori user add" in stranger(app).get("/login").text
     assert attempt(stranger(app), "admin", "admin").status_code == 401
@@ -60,7 +59,7 @@ def test_a_password_typed_as_the_name_stays_out_of_the_audit_log(app):
 
 
 def test_a_session_survives_a_restart_and_lasts_while_it_is_used(app, services, clock):
-    client = stranger(create_app(services), cookies=logged_in(app, "viewer").cookies)
+    client = stranger(application(services), cookies=logged_in(app, "viewer").cookies)
     for _ in range(3):
         clock.time += 13 * DAY
         assert client.get("/api/v1/me").json() == {"name": "viewer1", "role": "viewer"}

@@ -4,8 +4,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from mizumori_server.web import create_app, routes
-from tests.support.web import DISTRICT, logged_in, raise_alert, served, stranger, with_token
+from mizumori_server.web import routes
+from tests.support.web import DISTRICT, application, logged_in, raise_alert, served, stranger, with_token
 
 # The least role for each route. A new route fails the first test until it is listed here.
 LEAST_ROLES = {
@@ -100,12 +100,12 @@ def test_a_sessions_change_needs_its_own_csrf_token(app, services, operator):
 )
 def test_another_sites_page_can_neither_log_in_nor_change_the_demo(app, services, sign):
     assert stranger(app).post("/login", headers=sign).status_code == 403
-    demo = stranger(create_app(services, open_access=True))
+    demo = stranger(application(services, open_access=True))
     assert demo.post("/api/v1/readings", json={"point": "gauge", "value": 1}, headers=sign).status_code == 403
 
 
 def test_the_demo_opens_without_a_login_but_only_under_a_loopback_name(services):
-    demo = stranger(create_app(services, open_access=True))
+    demo = stranger(application(services, open_access=True))
     assert [demo.get(path).status_code for path in ("/", "/api/v1/points", "/users")] == [200] * 3
     assert demo.get("/api/v1/points", headers={"Host": "localhost:8000"}).status_code == 200
     assert demo.get("/api/v1/points", headers={"Host": "example.org"}).status_code == 421
@@ -120,7 +120,7 @@ def test_only_the_listed_files_are_served_and_unchanged_ones_are_not_sent_again(
 
 
 def test_oversized_requests_are_refused_without_waiting_for_their_bodies(make_services):
-    app = create_app(make_services(DISTRICT, "web: {upload_limit_mb: 1}"), open_access=True)
+    app = application(make_services(DISTRICT, "web: {upload_limit_mb: 1}"), open_access=True)
 
     def answer(path, header, sent=b""):
         """The body is never finished, so an answer shows that the server did not wait for it."""

@@ -4,24 +4,18 @@ import pytest
 
 from mizumori.readings import BAD, GOOD
 from mizumori.times import HOUR
-from mizumori_server.web import create_app
 from tests.support.reporting import PERMIT, SITE, at, put
-from tests.support.web import stranger
+from tests.support.web import application, stranger
 
 LEVELS = "points: {a: {quantity: level, unit: cm}, b: {quantity: level, unit: m}%s}"
 TABLE = "volume_table: [[1, 100], [2, 300], [3, 900]]"
 
 
-@pytest.fixture
-def shown(app):
+def shown(services, opening, closing):
     """The classes and the words of the overview's first element that starts so."""
-
-    def shown(services, opening, closing):
-        app.state.app_state = create_app(services, open_access=True).state.app_state
-        markup = re.search(f"{opening}.*?{closing}", stranger(app).get("/?lang=en").text, re.DOTALL)[0]
-        return " ".join(re.sub("<[^>]*>", " ", markup).split()), bool(re.search(r'class="point[^"]* old', markup))
-
-    return shown
+    page = stranger(application(services, open_access=True)).get("/?lang=en").text
+    markup = re.search(f"{opening}.*?{closing}", page, re.DOTALL)[0]
+    return " ".join(re.sub("<[^>]*>", " ", markup).split()), bool(re.search(r'class="point[^"]* old', markup))
 
 
 @pytest.mark.parametrize(
@@ -35,7 +29,7 @@ def shown(app):
         ("level: a, area_m2: 600", "Storage No overflow level is set — %"),
     ],
 )
-def test_a_pond_says_how_full_it_is(make_services, shown, tank, words):
+def test_a_pond_says_how_full_it_is(make_services, tank, words):
     services = make_services(SITE, LEVELS % "", f"tanks: {{p: {{{tank}}}}}")
     put(services, "a", "2024-05-31 23:00", [250])
     put(services, "b", "2024-05-31 23:00", [1])
@@ -50,7 +44,7 @@ def test_a_pond_says_how_full_it_is(make_services, shown, tank, words):
         ("2024-05-31 22:00", [], ("Storage Not known — %", False)),
     ],
 )
-def test_one_cell_without_a_fresh_level_keeps_it_from_looking_normal(make_services, shown, after, qualities, expected):
+def test_one_cell_without_a_fresh_level_keeps_it_from_looking_normal(make_services, after, qualities, expected):
     cells = "cells: [{level: a, area_m2: 100}, {level: b, area_m2: 100}], overflow_level_m: 4"
     services = make_services(SITE, LEVELS % "", f"tanks: {{p: {{{cells}}}}}")
     put(services, "a", "2024-05-31 23:00", [200])
@@ -59,13 +53,13 @@ def test_one_cell_without_a_fresh_level_keeps_it_from_looking_normal(make_servic
     assert shown(services, '<p class="point storage', "</p>") == expected
 
 
-def test_a_dam_whose_gauge_is_retired_has_no_storage(make_services, shown):
+def test_a_dam_whose_gauge_is_retired_has_no_storage(make_services):
     points = "points: {a: {quantity: level, unit: m, retired: true}, q: {quantity: flow, unit: m3/s}}"
     services = make_services(SITE, points, "tanks: {p: {level: a, area_m2: 9}}", "web: {dams: {p: {points: [q]}}}")
     assert "Storage" not in shown(services, '<article class="card', "</article>")[0]
 
 
-def test_the_districts_own_share_stands_for_it(make_services, shown):
+def test_the_districts_own_share_stands_for_it(make_services):
     share = ", s: {quantity: share, unit: '%', derived: {storage: b, area_m2: 100, capacity_m3: 1000}}"
     services = make_services(SITE, LEVELS % share, "tanks: {p: {level: b, area_m2: 100, overflow_level_m: 4}}")
     put(services, "b", "2024-05-31 23:00", [2])
@@ -83,7 +77,7 @@ def test_the_districts_own_share_stands_for_it(make_services, shown):
     ],
     ids=["whole", "stopped", "a gap", "nothing", "over"],
 )
-def test_todays_intake_stands_against_the_permit(make_services, shown, clock, flows, words, hatched):
+def test_todays_intake_stands_against_the_permit(make_services, clock, flows, words, hatched):
     clock.time = at("2024-06-01 12:00")
     services = make_services(SITE, PERMIT)
     put(services, "canal", "2024-05-31", [0.2] * 24)
@@ -94,7 +88,7 @@ def test_todays_intake_stands_against_the_permit(make_services, shown, clock, fl
     assert words in found[0].replace("&#39;", "'") and found[1] == hatched
 
 
-def test_a_seasonal_limit_stands_for_a_permit(make_services, shown, clock):
+def test_a_seasonal_limit_stands_for_a_permit(make_services, clock):
     clock.time = at("2024-06-01 06:00")
     services = make_services(
         SITE, "points: {q: {quantity: flow, unit: m3/h, limits: {high: 50, from: 05-01, to: 08-31}}}"

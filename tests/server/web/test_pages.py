@@ -9,9 +9,8 @@ from mizumori.readings import Reading
 from mizumori.text import Text
 from mizumori.times import DAY, HOUR
 from mizumori_server.monitors.runner import MonitorRunner
-from mizumori_server.web import create_app
 from tests.support.processes import free_port
-from tests.support.web import DISTRICT, HOSTILE, fill_pond, logged_in, raise_alert, stranger
+from tests.support.web import DISTRICT, HOSTILE, application, fill_pond, logged_in, raise_alert, stranger
 
 PAGES = [
     *("/", "/alerts", "/alerts/history", "/alerts/1", "/maintenance", "/deliveries", "/trends", "/stations"),
@@ -43,7 +42,7 @@ def test_hostile_ids_names_and_notes_stay_text_on_every_page_and_their_links_wor
     services = make_services(
         re.sub(r"\b(fp1|gauge|no1|office):", lambda found: f"{json.dumps(HOSTILE + found[1])}:", hostile)
     )
-    client, note = logged_in(create_app(services), "admin", HOSTILE), f"</td><td>{HOSTILE}\r\nX-Note: 1"
+    client, note = logged_in(application(services), "admin", HOSTILE), f"</td><td>{HOSTILE}\r\nX-Note: 1"
     raise_alert(services, f"{HOSTILE}fp1", text=Text(HOSTILE, HOSTILE), details={HOSTILE: HOSTILE})
     services.health.report(HOSTILE, HOSTILE)
     services.store.write([Reading("fp1.level", clock.time, 1.0, "suspect", HOSTILE)])
@@ -79,7 +78,7 @@ def test_every_page_is_wholly_in_the_chosen_language(services, admin, clock):
 
 
 def test_the_language_is_the_districts_until_someone_chooses(make_services):
-    client = stranger(create_app(make_services(DISTRICT.replace("language: en", "language: ja")), open_access=True))
+    client = stranger(application(make_services(DISTRICT.replace("language: en", "language: ja")), open_access=True))
     assert '<html lang="ja">' in client.get("/").text
     client.get("/?lang=en")
     assert '<html lang="en">' in client.get("/alerts").text
@@ -120,7 +119,7 @@ def test_a_card_is_coloured_by_its_most_urgent_alert_unless_that_is_shelved(serv
 
 def test_simulated_points_are_tagged_and_retired_ones_are_only_in_trends(make_services):
     changed = DISTRICT.replace("name: Pond 1 level", "simulated: true").replace("interval: 1d", "retired: true")
-    client = stranger(create_app(make_services(changed), open_access=True))
+    client = stranger(application(make_services(changed), open_access=True))
     assert "Simulated" in card(client, "fp1") and "Simulated" not in card(client, "main")
     assert "Staff gauge" not in client.get("/").text and "Staff gauge" in client.get("/trends").text
 
@@ -128,7 +127,7 @@ def test_simulated_points_are_tagged_and_retired_ones_are_only_in_trends(make_se
 @pytest.mark.parametrize("count", [2, 500])
 def test_the_overview_holds_every_point_of_a_file_with_nothing_else(make_services, count):
     points = "".join(f"\n  p{n}: {{quantity: level, unit: m}}" for n in range(count))
-    client = stranger(create_app(make_services(f"district: {{name: Bare}}\npoints:{points}"), open_access=True))
+    client = stranger(application(make_services(f"district: {{name: Bare}}\npoints:{points}"), open_access=True))
     shown = [value for name, value in Parsed(client.get("/")).attributes if name == "data-point"]
     assert shown == [f"p{n}" for n in range(count)]
 
@@ -143,7 +142,7 @@ def test_a_fault_of_the_server_shows_on_every_page_and_in_healthz(app, services,
 
 def test_with_the_store_down_pages_still_show_alerts_and_the_api_says_503(make_services):
     services = make_services(DISTRICT, f"store: {{url: 'http://127.0.0.1:{free_port()}'}}")
-    client = stranger(create_app(services, open_access=True))
+    client = stranger(application(services, open_access=True))
     raise_alert(services)
     for path in ("/", "/model?id=fp1"):
         text = Parsed(client.get(path)).text

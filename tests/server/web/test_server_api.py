@@ -15,15 +15,14 @@ from mizumori_server.ingest.set_aside import Rejection, SetAside
 from mizumori_server.monitors.runner import MonitorRunner
 from mizumori_server.reports.schedule import ReportSchedule
 from mizumori_server.store.series import Series
-from mizumori_server.web import create_app
-from tests.support.web import DISTRICT, HOSTILE, fill_pond, raise_alert, with_token
+from tests.support.web import DISTRICT, HOSTILE, application, fill_pond, raise_alert, with_token
 
 API_PAGE = Path(__file__).parents[3] / "docs" / "api.md"
 
 
 @pytest.fixture
 def app(services):
-    return create_app(services, ingest_status=IngestService(services).status)
+    return application(services, ingest_status=IngestService(services).status)
 
 
 def hear(services, error=""):
@@ -141,7 +140,7 @@ def test_an_issued_report_is_listed_and_fetched(make_services, clock):
     fill_pond(services, clock.time - DAY, clock.time)
     clock.time += HOUR
     ReportSchedule(services).step()
-    viewer = with_token(create_app(services), "viewer")
+    viewer = with_token(application(services), "viewer")
     [issued] = viewer.get("/api/v1/reports").json()["reports"]
     assert issued["files"]["csv"] in viewer.get("/reports").text
     assert "Pond 1 level" in viewer.get(issued["files"]["csv"]).text
