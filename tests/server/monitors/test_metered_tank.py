@@ -75,6 +75,29 @@ def test_water_from_nowhere_is_a_gain():
     assert (alert.kind, alert.details["rate_m3_h"]) == ("tank_gain", pytest.approx(8, rel=0.1))
 
 
+@pytest.mark.parametrize("step", [10 * MINUTE, HOUR])
+@pytest.mark.parametrize(
+    ("faults", "kind"),
+    [
+        ([(-8, 120, 200)], "tank_gain"),
+        ([(-8, 120, 260), (-15, 190, 260)], "tank_gain"),
+        ([(8, 120, 260), (15, 190, 290)], "tank_loss"),
+    ],
+)
+def test_the_sudden_end_of_faults_is_no_fault_the_other_way(faults, kind, step):
+    alerts = Pond(13, step, extra=lambda *now: sum(leak(*fault)(*now) for fault in faults)).watch().alerts
+    assert [(alert.kind, alert.cleared_at is None) for alert in alerts] == [(kind, False)] * len(faults)
+
+
+@pytest.mark.parametrize(("gain_ends_h", "leak_m3_h", "net_m3_h"), [(194, 8, 8), (np.inf, 20, 12)])
+def test_a_leak_that_follows_or_outgrows_a_gain_is_one_alert_from_its_own_start(gain_ends_h, leak_m3_h, net_m3_h):
+    gaining, leaking = leak(-8, 120, gain_ends_h), leak(leak_m3_h, 200)
+    gain, loss = Pond(10, extra=lambda *now: gaining(*now) + leaking(*now)).watch().alerts
+    assert (gain.kind, gain.cleared_at, loss.kind, loss.cleared_at) == ("tank_gain", loss.raised_at, "tank_loss", None)
+    assert abs(hours_after(loss.details["started_at"], 200)) <= 1 and hours_after(loss.raised_at, 200) <= 3
+    assert loss.details["rate_m3_h"] == pytest.approx(net_m3_h, rel=0.1)
+
+
 def test_time_to_empty_and_to_overflow_follow_the_level():
     pond = Pond(days=0.5)
     pond.level, pond.inflow, pond.outflow = 3 - pond.hours * 0.1, 0 * pond.hours, 60 + 0 * pond.hours

@@ -29,6 +29,7 @@ from mizumori_server.monitors.residuals.rows import (
     WINDOWS,
     Excess,
     LinearModel,
+    onset,
 )
 
 _MOST_ROWS_UNFITTED = 48
@@ -169,9 +170,15 @@ class Detector(msgspec.Struct):
         if sign == fault.sign:
             # A bout may be of any size, but a further fault outlasts it.
             return length == day or not (fault.intermittent or fault.away_hours > PAUSE_HOURS)
-        left = sign * fault.healthy.mean(model, rows[-length // 3 :])
+        latest = rows[-length // 3 :]
+        left = sign * self.without_opposite(sign).mean(model, latest)
+        still = fault.sign * fault.healthy.mean(model, latest)
         hidden = sign == model.feared_sign and rows[-1, END] - fault.since > _STANDING
-        return bool(left > limit or (hidden and -left > max(limit, fault.size / 3)))
+        return bool(left > limit or (hidden and still > max(limit, fault.size / 3)))
+
+    def _opposite(self, sign: int) -> list[Fault]:
+        """The topmost faults of the other sign, lowest first."""
+        return self.faults[max((n + 1 for n, fault in enumerate(self.faults) if fault.sign == sign), default=0) :]
 
     def _step(self, model: LinearModel, sign: int, length: int, excuse: Callable[[Excess], bool]) -> list[Fault]:
         ended, present = [], self.present
@@ -179,13 +186,23 @@ class Detector(msgspec.Struct):
         present.rows = present.rows[: -len(rows)]
         if excuse(Excess(sign, rows, sign * present.residuals(model, rows), 1 / present.variances(model, rows))):
             return []
-        if self.faults and sign != self.faults[-1].sign:
-            left = sign * self.faults[-1].healthy.mean(model, rows[-length // 3 :])
-            if left > 0:
-                ended = [self.faults.pop()]
-                # The step began with the old fault's end, and the new fault may have begun only later.
-                rows = _since_onset(model, self.present, rows, sign, length // 3)
+        if self._opposite(sign) and sign * self.without_opposite(sign).mean(model, rows[-length // 3 :]) > 0:
+            ended = self.end_opposite(sign, rows[-1, END])
+            # The step began with the old fault's end, and the new fault may have begun only later.
+            rows = _since_onset(model, self.present, rows, sign, length // 3)
         self.open(model, sign, rows[0, START], rows[-1, AT], rows)
+        return ended
+
+    def without_opposite(self, sign: int) -> Baseline:
+        """What a fault of this sign is measured from, so that the end of faults of the other sign is not one."""
+        return opposite[0].healthy if (opposite := self._opposite(sign)) else self.present
+
+    def end_opposite(self, sign: int, since: float) -> list[Fault]:
+        """End the topmost faults of the other sign, which a step since then has outgrown, and return them."""
+        if ended := self._opposite(sign):
+            top, self.faults = self.present, self.faults[: -len(ended)]
+            kept = int(top.rows[:, END].searchsorted(since, "right"))
+            top.rows, self.present.rows = top.rows[:kept], np.concatenate([self.present.rows, top.rows[kept:]])
         return ended
 
     def open(self, model: LinearModel, sign: int, since: float, at: float, rows: Array | None = None) -> Fault:
@@ -260,9 +277,7 @@ class Detector(msgspec.Struct):
 
 
 def _since_onset(model: LinearModel, baseline: Baseline, rows: Array, sign: int, length: int) -> Array:
-    """A fault starts where the evidence since is strongest. No row may outweigh the last `length`, which raised it."""
+    """The rows of a fault. No row may outweigh the last `length`, which raised it."""
     weights, most = 1 / baseline.variances(model, rows), 2 * abs(baseline.mean(model, rows[-length:]))
     excess = sign * baseline.residuals(model, rows).clip(-most, most)
-    evidence = (weights * excess)[::-1].cumsum() / np.sqrt(weights[::-1].cumsum())
-    least = min(max(2 * length // 3, 2), len(rows))
-    return rows[-least - int(evidence[least - 1 :].argmax()) :]
+    return rows[onset(weights, excess, min(max(2 * length // 3, 2), len(rows))) :]

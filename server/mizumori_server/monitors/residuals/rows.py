@@ -107,3 +107,9 @@ def weighted_fit(shapes: Array, values: Array, weights: Array) -> tuple[Array, f
     root = np.sqrt(weights)
     sizes = np.asarray(np.linalg.lstsq((shapes * root).T, values * root)[0], dtype=np.float64)
     return sizes, float(weights @ (values - sizes @ shapes) ** 2)
+
+
+def onset(weights: Array, excess: Array, least: int = 1) -> int:
+    """The row at which a fault most likely began: that since which the evidence is strongest, in `least` or more."""
+    evidence = (weights * excess)[::-1].cumsum() / np.sqrt(weights[::-1].cumsum())
+    return len(excess) - least - int(evidence[least - 1 :].argmax())

@@ -58,9 +58,3 @@ def _slope_weights(length: int) -> Array:
     """Weighting steps so gives the slope of a straight line through their running total."""
     weights = np.arange(1, length + 1) * np.arange(length, 0, -1)
     return np.asarray(weights / weights.sum())
-
-
-def onset(hours: Array, loss: Array) -> int:
-    """The step of a burst's window at which it most likely began."""
-    evidence = (hours * loss)[::-1].cumsum() / np.sqrt(hours[::-1].cumsum())
-    return len(hours) - 1 - int(evidence.argmax())

@@ -25,7 +25,7 @@ from mizumori_server.monitors.points.messages import DEAD_METER, raise_fault
 from mizumori_server.monitors.residuals.coverage import Coverage
 from mizumori_server.monitors.residuals.detector import Detector
 from mizumori_server.monitors.residuals.fault import Fault
-from mizumori_server.monitors.residuals.rows import AT, END, HOURS, START, Excess
+from mizumori_server.monitors.residuals.rows import AT, END, HOURS, START, Excess, onset
 from mizumori_server.quality import reasons
 
 _LEARNED_AFTER_H = 60.0
@@ -142,9 +142,8 @@ class MeteredTank(TankMonitor[MeteredState]):
             state.burst.volume_m3 += float(faults[-1].healthy.residuals(model, steps) @ steps[:, HOURS])
             state.burst.hours += float(steps[:, HOURS].sum())
         if outcome:
-            for fault in detector.settle(model, outcome, lambda excess: self._excuse(state, excess, results)):
-                self._describe(state, fault, {}, results, ended=True)
-                results.clear(self.subject, messages.kind_of(fault.sign), int(steps[-1, AT]), fault.key)
+            ended = detector.settle(model, outcome, lambda excess: self._excuse(state, excess, results))
+            self._clear(state, ended, steps[-1, AT], results)
             if detector.just_fitted and detector.normal.learned_hours >= _LEARNED_AFTER_H:
                 state.standing.watch(model, detector)
         if burst and detector.is_settled:
@@ -159,10 +158,10 @@ class MeteredTank(TankMonitor[MeteredState]):
         """Among the last `count` steps, which close `rows`."""
         if not detector.is_settled:
             return None
-        model = self.balance
-        loss, flow = detector.present.residuals(model, steps), np.abs(steps[:, model.flows]).sum(axis=1) / 2
+        model, baseline = self.balance, detector.without_opposite(1)
+        loss, flow = baseline.residuals(model, steps), np.abs(steps[:, model.flows]).sum(axis=1) / 2
         # Rain that is reported late has already been seen as a gain, and is no loss.
-        loss -= steps[:, model.terms.start + Term.RAIN] * (1 - detector.present.weights[Term.RAIN])
+        loss -= steps[:, model.terms.start + Term.RAIN] * (1 - baseline.weights[Term.RAIN])
         # Neither is what a wild level, a flow that changed at an unknown moment or a stalled meter could account for.
         noise, area_m2 = steps[:, model.noise].T, model.mark(steps, Mark.AREA)
         hours = (steps[:, END] - steps[:, START]) / HOUR
@@ -178,15 +177,21 @@ class MeteredTank(TankMonitor[MeteredState]):
         return bursts.first_burst(np.array(columns), count, limit_at)
 
     def _raise_burst(self, state: MeteredState, detector: Detector, steps: Array, results: Results) -> None:
-        loss = detector.present.residuals(self.balance, steps)
-        first = bursts.onset(steps[:, HOURS], loss)
+        loss = detector.without_opposite(1).residuals(self.balance, steps)
+        first = onset(steps[:, HOURS], loss)
         steps, loss = steps[first:], loss[first:]
         if self._excuse(state, Excess(1, steps, loss, steps[:, HOURS]), results):
             detector.forget_since(steps[0, START])
         else:
+            self._clear(state, detector.end_opposite(1, steps[0, START]), steps[-1, AT], results)
             detector.open(self.balance, 1, steps[0, START], steps[-1, AT])
             state.burst = Burst(float(loss @ steps[:, HOURS]), float(steps[:, HOURS].sum()))
         state.last_steps = steps[:0]
+
+    def _clear(self, state: MeteredState, ended: list[Fault], at: float, results: Results) -> None:
+        for fault in ended:
+            self._describe(state, fault, {}, results, ended=True)
+            results.clear(self.subject, messages.kind_of(fault.sign), int(at), fault.key)
 
     def _excuse(self, state: MeteredState, excess: Excess, results: Results) -> bool:
         """Whether a meter that stopped or is saturated accounts for an imbalance."""
