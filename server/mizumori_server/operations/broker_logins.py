@@ -13,7 +13,14 @@ from mizumori.errors import UserError, explain
 from mizumori.text import Text
 from mizumori_server.operations import mosquitto
 from mizumori_server.operations.bundles import bundle, read_named
-from mizumori_server.operations.certificates import BROKER_LIFE, DAWN, KeyPair, kept_or_issued, new_authority
+from mizumori_server.operations.certificates import (
+    BROKER_LIFE,
+    DAWN,
+    RENEW_WITHIN,
+    KeyPair,
+    kept_or_issued,
+    new_authority,
+)
 from mizumori_server.operations.files import Files, write_whole
 from mizumori_server.operations.logins import BROKER_FOLDER, Logins, LoginsFile, clients_of, new_secret, password_in
 from mizumori_server.runtime.services import Services
@@ -43,7 +50,7 @@ _IN_THE_FILE = Text(
 
 
 class BrokerLogins:
-    """Any number of these may share an installation, since they keep nothing that is not on disk."""
+    """Any number of these may share an installation, since every password is kept on disk."""
 
     def __init__(self, services: Services) -> None:
         self._services, self._own = services, services.folder / BROKER_FOLDER
@@ -54,6 +61,8 @@ class BrokerLogins:
         # The probe's password that the broker last took, and since when it has refused the present one.
         self._taken_up = ""
         self._refused_since_s: float | None = None
+        # What the built-in broker answers other machines with, under which name, and when to renew its certificate.
+        self._listening: tuple[ssl.SSLContext, str, datetime] | None = None
 
     @property
     def kind(self) -> Kind:
@@ -110,6 +119,8 @@ class BrokerLogins:
         district = self._services.district
         if district.broker.host is None:
             self._built_in.read()
+            if (listening := self._listening) and district.broker.network and datetime.now(UTC) >= listening[2]:
+                self._certify(*listening[:2])
         elif own := self._provisioned.read().mosquitto:
             if district is not self._followed:
                 with self._changing(district):
@@ -122,14 +133,18 @@ class BrokerLogins:
 
     def tls(self, host: str) -> ssl.SSLContext:
         """For the built-in broker. Its certificate is renewed under the same authority, so bundles stay good."""
-        authority, stem = self._authority(), self._own / "broker"
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        self._certify(context, host)
+        return context
+
+    def _certify(self, context: ssl.SSLContext, host: str) -> None:
+        authority, stem = self._authority(), self._own / "broker"
         with _writing(self._own):
             pair = kept_or_issued(stem, authority, [host], DAWN, datetime.now(UTC) + BROKER_LIFE)
             write_whole(stem.with_suffix(".key"), pair.key_pem, 0o600)
             write_whole(stem.with_suffix(".crt"), pair.certificate_pem, 0o600)
             context.load_cert_chain(stem.with_suffix(".crt"), stem.with_suffix(".key"))
-        return context
+        self._listening = context, host, pair.certificate.not_valid_after_utc - RENEW_WITHIN
 
     def _authority(self) -> KeyPair:
         certificate, key = self._own / "ca.crt", self._own / "ca.key"

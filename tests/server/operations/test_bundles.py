@@ -7,6 +7,7 @@ import socket
 import ssl
 import zipfile
 from contextlib import ExitStack, contextmanager, suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,6 +21,7 @@ from mizumori_server.accounts import Accounts
 from mizumori_server.accounts.audit import COMMAND_LINE
 from mizumori_server.ingest import embedded_broker
 from mizumori_server.operations import broker_logins, provisioning
+from mizumori_server.operations.certificates import TlsPeer, presented
 from mizumori_server.runtime.exclusive import listen
 from mizumori_server.runtime.services import open_services
 from mizumori_server.serving.server import WebListener, serving
@@ -207,6 +209,21 @@ def test_from_another_machine_nobody_gets_in_without_tls_and_a_password_of_its_o
         "",
         "",
     ]
+
+
+def test_a_running_server_renews_the_brokers_certificate_and_bundles_stay_good(built_in, tmp_path, monkeypatch):
+    with centre_of(built_in, tmp_path) as centre:
+        with monkeypatch.context() as short:
+            short.setattr(broker_logins, "BROKER_LIFE", timedelta(days=1))
+            peer = TlsPeer(None, ("127.0.0.1", centre.open_to_network()), None)
+            bundle = centre.download("第1局")
+
+            def days_left():
+                return (presented(peer, verify=False).not_valid_after_utc - datetime.now(UTC)).days
+
+            assert days_left() == 0
+        wait_for(lambda: days_left() > 3600, "the new certificate")
+        assert admitted(bundle)
 
 
 def test_a_backup_carries_the_logins_to_a_new_machine_but_brings_no_void_password_back(built_in, tmp_path, mizumori):
