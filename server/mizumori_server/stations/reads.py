@@ -65,7 +65,7 @@ class DeviceReads:
         self._state, self._clock = services.state, services.clock
         services.state.migrate("device_reads", _SCHEMA)
 
-    def ask(self, station: str, device: str) -> None:
+    def ask(self, station: str, device: str) -> DeviceRead:
         """Raises `TooSoon`."""
         with self._state.transaction() as sql:
             now = self._clock()
@@ -81,9 +81,9 @@ class DeviceReads:
                         f"読み取りを依頼したばかりです。{LEAST_READ_PAUSE_S}秒待ってからやり直してください。",
                     )
                 )
-            sql.execute(
-                "REPLACE INTO device_reads VALUES (?, ?, ?, ?, NULL)", (station, device, secrets.token_hex(8), now)
-            )
+            request = ReadRequest(secrets.token_hex(8), device)
+            sql.execute("REPLACE INTO device_reads VALUES (?, ?, ?, ?, NULL)", (station, device, request.id, now))
+        return DeviceRead(request, now, "waiting", None)
 
     def latest(self) -> dict[tuple[str, str], DeviceRead]:
         """Those of the last hour, by station and device."""

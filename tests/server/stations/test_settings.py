@@ -10,6 +10,7 @@ from mizumori.times import DAY, HOUR, MINUTE, SECOND
 from mizumori.wire.messages import Heartbeat, decode
 from mizumori_server.ingest.heartbeats import HeartbeatLog
 from mizumori_server.stations import StationSender, StationWatch, sending
+from mizumori_server.stations.reads import DeviceReads
 from mizumori_server.stations.wanted import wanted_settings
 from mizumori_server.web.api import stations as stations_api
 from tests.support.web import HOSTILE, application, logged_in
@@ -234,3 +235,18 @@ def test_a_device_is_read_on_request_unless_its_station_is_offline_too_old_or_ju
     read = centre.station()["devices"][0]["read_now"]
     assert (read["state"], read["values"][0]["value"]) == ("read", 1.234)
     assert "1.234" in centre.client.get("/stations").text and ask()[0] == 202
+
+
+@pytest.mark.parametrize("step", [-MINUTE, 120 * MINUTE])
+def test_a_read_is_still_answered_if_the_clock_is_set_while_it_waits(centre, monkeypatch, step):
+    ask = DeviceReads.ask
+
+    def ask_and_set_the_clock(*given):
+        read = ask(*given)
+        centre.clock.time += step
+        return read
+
+    monkeypatch.setattr(DeviceReads, "ask", ask_and_set_the_clock)
+    monkeypatch.setattr(stations_api, "_READ_WAIT_S", 0.2)
+    centre.report()
+    assert centre.post("read", device="meter").status_code == 202

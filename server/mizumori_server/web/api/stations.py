@@ -121,12 +121,14 @@ def read_device(context: Operator, body: ChosenDevice, response: Response) -> Re
     if why := hindrance(status):
         raise HttpError(409, why)
     try:
-        reads.ask(body.station, body.device)
+        read = reads.ask(body.station, body.device)
     except TooSoon as error:
         raise HttpError(429, error.text, {"Retry-After": str(LEAST_READ_PAUSE_S)}) from None
     deadline_s = time.monotonic() + _READ_WAIT_S
-    while (read := reads.latest()[body.station, body.device]).state == "waiting" and time.monotonic() < deadline_s:
+    while read.state == "waiting" and time.monotonic() < deadline_s:
         time.sleep(_READ_LOOK_S)
+        # If the clock is set meanwhile, the request may no longer be among the latest.
+        read = reads.latest().get((body.station, body.device), read)
     response.status_code = 200 if read.result else 202
     return _read(context, read)
 
