@@ -35,6 +35,12 @@ class Web:
         known = [*self.dams, *(subject for section in root.modelled().values() for subject in section)]
         for source, targets in self.feeds.items():
             named = [(("feeds", source), source), *((("feeds", source, n), to) for n, to in enumerate(targets))]
+            if source in targets:
+                yield Problem(
+                    ("feeds", source, targets.index(source)),
+                    Text(f"'{source}' cannot feed itself.", f"「{source}」から同じ施設へは送水できません。"),
+                    warning=True,
+                )
             for place, name in named:
                 if name not in known:
                     yield Problem(

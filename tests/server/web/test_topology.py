@@ -64,6 +64,14 @@ def test_a_mistyped_name_in_feeds_is_refused_with_a_suggestion(drawn):
         drawn(DISTRICT, "web: {feeds: {main: [fp11]}}")
 
 
+def test_what_feeds_itself_is_warned_of_and_drawn_once(drawn, write_district, mizumori):
+    parts = ponds(a=([], [])), "web: {dams: {dam: {}}, feeds: {dam: [dam, a]}}"
+    checked = mizumori("check", write_district(*parts))
+    assert checked.code == 0 and "'dam' cannot feed itself" in checked.out + checked.err
+    [root] = drawn(*parts)
+    assert (outline([root]), root.also_from) == ({"dam": {"a": {}}}, [])
+
+
 def test_a_main_lies_between_the_pond_that_fills_it_and_those_at_its_offtakes(drawn):
     district = ponds(top=([], ["p"]), a=(["q"], []), b=(["r"], []))
     roots = drawn(district, "mains: {trunk: {inflow: [p], outflow: [q, r]}}")
