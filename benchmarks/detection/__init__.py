@@ -3,6 +3,7 @@
 Every accuracy figure comes from running `mizumori replay` or `mizumori calibrate` as a process on files: the trials and
 real series in ../shared/data, and trials drawn here from seeds that were not used in choosing the settings. A replay's
 time is that whole process's CPU time, beside the time that Python's csv module takes to turn the file into numbers.
+The ratio that has a target is the median of three rounds.
 """
 
 import csv
@@ -70,7 +71,8 @@ def _bare_read_s(path: Path) -> float:
 
 
 def _scored_set(title: str, folder: Path, name: str) -> Iterator[Result]:
-    replayed, cpu_s, ratio = _timed_replay(folder, name)
+    rounds = sorted((_timed_replay(folder, name) for _ in range(3 if name == "ponds" else 1)), key=lambda each: each[2])
+    replayed, cpu_s, ratio = rounds[len(rounds) // 2]
     ours = published.shared_score(SHARED_DATA, folder / f"{name}.truth.json", replayed)
     beside = {}
     if name == "reservoirs":
@@ -88,7 +90,8 @@ def _scored_set(title: str, folder: Path, name: str) -> Iterator[Result]:
         other = f"plain detector: {shown(beside[key])}" if beside else ""
         yield Result(f"{title}: {what}", shown(ours[key]), other, goal, published.meets(ours[key], target))
     goal = (f"{_MOST_REPLAY_RATIO} times", ratio <= _MOST_REPLAY_RATIO) if name == "ponds" else ()
-    yield Result(f"{title}: replay", f"{cpu_s:.1f} s of CPU", f"{ratio:.0f} times csv", *goal)
+    spread = f" ({rounds[0][2]:.0f} to {rounds[-1][2]:.0f})" if len(rounds) > 1 else ""
+    yield Result(f"{title}: replay", f"{cpu_s:.1f} s of CPU", f"{ratio:.0f} times csv{spread}", *goal)
 
 
 def _share(what: str, found: tuple[int, int], least: int | None) -> Result:
