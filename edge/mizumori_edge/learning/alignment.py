@@ -167,6 +167,8 @@ def _proportional(
     least, ratio = -min(shifts), (third - first) / (second - first)
     triples = zip(*(column[least + shift :] for shift in shifts), strict=False)
     rows = [row for row, (a, b, c) in enumerate(triples, least) if a != b and abs(c - a - (b - a) * ratio) < 1e-6]
+    if not rows:
+        return
     expected, hits = [(record, row_of(record), value) for record, value in side], 0
     for row in rows:
         scale = (second - first) / (column[row + shifts[1]] - column[row])

@@ -1,5 +1,6 @@
 """Which fields of a table spell given times."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
@@ -19,6 +20,8 @@ _CLOCKS = {"HMS": 0, "HM": 0, "SMH": 3, "MH": 3, "H": 8, "": 14}
 _YEAR_ZEROS = (1980, 1970, 1925, 1988, 2018)
 _EPOCH_YEARS = (1970, 1980, 2000, 1990, 1900, 1904)
 _JAPAN_S = 9 * 3600
+# In cells. Two parts of a stamp that are further apart count as this far.
+_FARTHEST = 12
 _MOST_CHAINS = 40
 
 
@@ -147,24 +150,33 @@ class StampSearch:
         ]
 
     def _distance(self, end: int, start: int) -> float:
-        if not 0 <= start - end <= 12:
-            return 12
+        if not 0 <= start - end <= _FARTHEST:
+            return _FARTHEST
         return sum(not self._is_mark(at) for at in range(end, start))
 
     def _chains(self, order: str, parts: dict[str, list[Field]]) -> list[tuple[float, dict[str, Field]]]:
         """The parts in this order, each straight after the last and written alike."""
         chains: list[tuple[float, dict[str, Field]]] = [(0, {})]
         for name in order:
-            longer = []
-            for (cost, fields), field in itertools.product(chains, parts[name]):
-                last = next(reversed(fields.values()), None)
-                if last and (self._distance(last.end, field.at) or _family(last) != _family(field)):
-                    continue
-                if last and "\n" in (self._shape.gaps[field.at] or ""):
-                    cost += 2
-                longer.append((cost, fields | {f"%{name}": field}))
-            chains = longer[: 10 * _MOST_CHAINS]
+            following = functools.cache(functools.partial(self._following, parts[name]))
+            longer = (
+                (cost + extra, fields | {f"%{name}": field})
+                for cost, fields in chains
+                for extra, field in following(next(reversed(fields.values()), None))
+            )
+            chains = list(itertools.islice(longer, 10 * _MOST_CHAINS))
         return chains
+
+    def _following(self, fields: list[Field], last: Field | None) -> list[tuple[int, Field]]:
+        """Those that can come straight after `last`, each with its cost."""
+        if last is None:
+            return [(0, field) for field in fields]
+        end, family = last.end, _family(last)
+        return [
+            (2 * ("\n" in (self._shape.gaps[field.at] or "")), field)
+            for field in fields
+            if end <= field.at <= end + _FARTHEST and not self._distance(end, field.at) and _family(field) == family
+        ]
 
     def _pair(self, day: Stamp, clock: Stamp, cost: float) -> Stamp | None:
         if any(day.overlaps(field) for field in clock.fields.values()) or not (day.fields or clock.fields):
