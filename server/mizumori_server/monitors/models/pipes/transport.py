@@ -34,6 +34,11 @@ HINDRANCES = {
 }
 
 
+@functools.lru_cache(maxsize=64)
+def _soil_kept(ms: float) -> Array:
+    return np.asarray(np.exp(-ms / SOIL_LAGS))
+
+
 class Passage(msgspec.Struct):
     inputs: AlignerState
     contents: Contents | None = None
@@ -109,7 +114,7 @@ class Transport:
             return False
         if passage.lagged_soil_c is None:
             passage.lagged_soil_c = np.full(len(SOIL_LAGS), soil_c)
-        passage.lagged_soil_c = soil_c + (passage.lagged_soil_c - soil_c) * np.exp((start - end) / SOIL_LAGS)
+        passage.lagged_soil_c = soil_c + (passage.lagged_soil_c - soil_c) * _soil_kept(end - start)
         if passage.contents is None or end - start > 10 * max(DAY, spacing):
             passage.contents = self.physics.steady(flow_m3_h, inlet_c, soil_c)
             passage.hindrance, passage.unknown_share, passage.entered = "starting", 1.2, ([passage.passed], [end])
