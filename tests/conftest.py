@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from argon2 import PasswordHasher
 from hypothesis import HealthCheck, settings
 from hypothesis.internal.conjecture import providers
 
-import mizumori_server  # noqa: F401 (It must set numpy's threads before any test loads numpy.)
+# Loading the server's package also sets numpy's threads, before any test loads numpy.
+from mizumori_server.accounts import users
 from tests.support.influx2 import Influx2
 from tests.support.servers import influxdb_process, mosquitto_process
 
@@ -22,6 +24,7 @@ settings.load_profile("seeded")
 # examples would then depend on the tests that ran before it.
 pytest.MonkeyPatch().setattr(providers, "_get_local_constants", providers.Constants)
 
+_CHEAP_HASHER = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -71,6 +74,14 @@ def pytest_terminal_summary(terminalreporter):
         crash = getattr(report.longrepr, "reprcrash", None)
         cause = f"{Path(crash.path).name}:{crash.lineno} {crash.message}" if crash else str(report.longrepr)
         terminalreporter.line(f"{report.nodeid[:170]} - {' '.join(cause.split())[:130]}")
+
+
+@pytest.fixture(autouse=True)
+def cheap_hashes():
+    """A test of the real ones calls `cheap_hashes.undo()`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(users, "HASHER", _CHEAP_HASHER)
+        yield patch
 
 
 @pytest.fixture(scope="session")

@@ -21,7 +21,12 @@ def accounts(services):
     return Accounts(services.state, services.clock)
 
 
-def test_the_data_folder_holds_an_argon2_hash_and_no_secret(services, accounts):
+@pytest.fixture
+def real_hashes(cheap_hashes):
+    cheap_hashes.undo()
+
+
+def test_the_data_folder_holds_an_argon2_hash_and_no_secret(real_hashes, services, accounts):
     accounts.users.add("admin1", PASSWORD, "admin", COMMAND_LINE)
     secrets = (
         PASSWORD,

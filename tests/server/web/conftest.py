@@ -1,13 +1,6 @@
 import pytest
-from argon2 import PasswordHasher
 
-from mizumori_server.accounts import users
 from tests.support.web import DISTRICT, application, logged_in, with_token
-
-
-@pytest.fixture(autouse=True)
-def cheap_hashes(monkeypatch):
-    monkeypatch.setattr(users, "HASHER", PasswordHasher(time_cost=1, memory_cost=8, parallelism=1))
 
 
 @pytest.fixture
