@@ -57,10 +57,14 @@ class Conversion:
     scale: float
     offset: float
 
+    @property
+    def changes_nothing(self) -> bool:
+        return self.scale == 1 and not self.offset
+
     def __call__(self, value: float) -> float:
         result = float(value) * self.scale + self.offset
         # Twelve digits drop what binary fractions add, as in 3 x 0.1, and are more than any sensor has.
-        return result if self.scale == 1 and not self.offset else float(f"{result:.12g}")
+        return result if self.changes_nothing else float(f"{result:.12g}")
 
     def adjusted(self, adjustment: Adjustment) -> "Conversion":
         """With an installation's height, scale and offset."""

@@ -24,8 +24,8 @@ class Feed:
     """Passes each measurement on, in the point's unit."""
 
     def __init__(self, point: str, conversion: Conversion) -> None:
-        # A bound method is quicker to call than its object, and this is called for every reading.
-        self.point, self._convert, self._of = point, conversion.__call__, conversion.of
+        self.point, self._of = point, conversion.of
+        self._convert: Callable[[float], float] = float if conversion.changes_nothing else conversion
 
     def reading(self, measured: Measurement, time: int) -> Reading:
         value = None if measured.value is None else self._convert(measured.value)

@@ -96,7 +96,7 @@ class MeterWorker(BusWorker):
             if turn.is_poll:
                 readings, marks, refusal = unit.meter.poll(turn.stamp)
                 # Nothing has gone missing before a counter's first count.
-                self._readings += (reading for reading in readings if reading.reason != FIRST_COUNT)
+                self._readings += [reading for reading in readings if reading.reason != FIRST_COUNT]
                 self._marks |= marks
                 unit.health.answered(turn.stamp, refusal)
             else:
