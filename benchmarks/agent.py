@@ -2,7 +2,7 @@
 
 Rate: each in turn polls 50 Modbus TCP devices of 100 registers into its SQLite spool and sends to one Mosquitto, at a
 poll period that is halved until its rate stops rising. Readings are counted as they leave the broker, for 8 s after
-the flow has begun. That is done three times. The counter gives the agent its receipts and tells the gateway that it
+the flow has begun. That is done five times. The counter gives the agent its receipts and tells the gateway that it
 has no rate limit. Footprint: one device of 10 registers polled each second; CPU time over 20 s, and the peak of
 resident memory. Backlog: a spool of 30 days of 20 points a minute, and an agent that has been trying long enough to
 be at its longest pause; timed from the broker's return until a reading polled after that is in the embedded store.
@@ -21,7 +21,7 @@ import psutil
 from benchmarks.field import contenders, devices
 from benchmarks.field.contenders import GATEWAY
 from benchmarks.field.counter import Counter
-from benchmarks.results import Result
+from benchmarks.results import Result, spread
 from mizumori import times
 from mizumori.district.devices import LEAST_PERIOD_S
 from mizumori.readings import Reading
@@ -37,7 +37,7 @@ from tests.support.servers import mosquitto_process
 DEVICES, REGISTERS = 50, 100
 # Each begins at a period that it cannot quite keep. A rate that gains less than 3% has stopped rising.
 AGENT_PERIOD_MS, GATEWAY_PERIOD_MS, _RISING = 40, 200, 1.03
-RUNS = 3
+RUNS = 5
 MONTH_POLLS, MONTH_POINTS = 30 * 1440, 20
 
 
@@ -75,10 +75,6 @@ def _best_rate(start: Callable[..., Process], folder: Path, port: int, ports: li
     return best
 
 
-def _spread(figures: list[float], form: str) -> str:
-    return f"{statistics.median(figures):{form}} ({min(figures):{form}} to {max(figures):{form}})"
-
-
 def _beside_the_gateway(folder: Path, ports: list[int]) -> Iterator[Result]:
     gateway = functools.partial(contenders.gateway, contenders.install_gateway(folder / "environment"))
     both = (("ours", contenders.mizumori_agent, AGENT_PERIOD_MS), ("theirs", gateway, GATEWAY_PERIOD_MS))
@@ -91,8 +87,8 @@ def _beside_the_gateway(folder: Path, ports: list[int]) -> Iterator[Result]:
         ratios = [ours / theirs for ours, theirs in zip(*rates.values(), strict=True)]
         yield Result(
             f"Readings a second, {DEVICES} devices of {REGISTERS} registers: median and range of {RUNS} runs",
-            _spread(rates["ours"], ",.0f"),
-            f"{GATEWAY}: {_spread(rates['theirs'], ',.0f')}; ratio {_spread(ratios, '.1f')}",
+            spread(rates["ours"], ",.0f"),
+            f"{GATEWAY}: {spread(rates['theirs'], ',.0f')}; ratio {spread(ratios, '.1f')}",
             "at least 2 times",
             statistics.median(ratios) >= 2,
         )

@@ -3,8 +3,8 @@
 Both ways write the same 1,000,000 readings of 500 points to an empty database, in the store's own layout of three
 fields. Straight: batches of 5,000 lines built beforehand, posted over one and over two connections, of which the
 faster counts. Ingest: 23 stations' ready-made batches of about 5,000 readings go through Mosquitto to a `mizumori
-ingest` process, with a bounded number awaiting receipts, timed until the last receipt. The ways take turns three
-times, their medians are compared, and the stored readings are counted.
+ingest` process, with a bounded number awaiting receipts, timed until the last receipt. The ways take turns five
+times, the median of the turns' ratios is given, and the stored readings are counted.
 """
 
 import http.client
@@ -18,7 +18,7 @@ from pathlib import Path
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
-from benchmarks.results import Result
+from benchmarks.results import Result, spread
 from mizumori import times
 from mizumori.district import load_district
 from mizumori.readings import Reading
@@ -27,7 +27,7 @@ from mizumori_server.store import open_store
 from tests.support.processes import Process, script, wait_for
 from tests.support.servers import influxdb_process, mosquitto_process
 
-STATIONS, POINTS, POLLS, ROUNDS = 23, 500, 2000, 3
+STATIONS, POINTS, POLLS, ROUNDS = 23, 500, 2000, 5
 POLLS_PER_BATCH, LINES_PER_REQUEST, IN_FLIGHT = 230, 5000, 16
 
 
@@ -123,7 +123,8 @@ def run(folder: Path) -> Iterator[Result]:
                 else:
                     figures.append(_through_mqtt_s(config, broker.port, messages))
                 _check_and_drop(config, database)
-    ours, *straight = (POINTS * POLLS / statistics.median(figures) for figures in took_s.values())
-    ratio = ours / max(straight)
-    beside = f"ready-made lines: {max(straight):,.0f} ({ratio:.2f} times)"
-    yield Result("Readings a second, MQTT to InfluxDB", f"{ours:,.0f}", beside, "at least 0.5 times", ratio >= 0.5)
+    ours_s, straight_s = took_s[0], min(took_s[1], took_s[2], key=statistics.median)
+    ratios = [straight / ours for ours, straight in zip(ours_s, straight_s, strict=True)]
+    ours, straight = (POINTS * POLLS / statistics.median(each) for each in (ours_s, straight_s))
+    beside, met = f"ready-made lines: {straight:,.0f}; ratio {spread(ratios, '.2f')}", statistics.median(ratios) >= 0.5
+    yield Result("Readings a second, MQTT to InfluxDB", f"{ours:,.0f}", beside, "at least 0.5 times", met)

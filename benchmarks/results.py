@@ -1,5 +1,6 @@
 """What a benchmark reports. Each benchmark is a module with `run(folder) -> Iterable[Result]`."""
 
+import statistics
 from typing import NamedTuple
 
 
@@ -11,3 +12,8 @@ class Result(NamedTuple):
     beside: str = ""
     target: str = ""
     met: bool | None = None
+
+
+def spread(figures: list[float], form: str) -> str:
+    """The median, and the range."""
+    return f"{statistics.median(figures):{form}} ({min(figures):{form}} to {max(figures):{form}})"
