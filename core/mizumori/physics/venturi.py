@@ -151,17 +151,16 @@ def _junction(v: Venturi) -> tuple[_Quadratic, _Quadratic]:
     return branch, run
 
 
-def _root(excess: Callable[[float], float], area_m2: float) -> float:
-    """The flow at which a rising `excess` is zero, searched for outward from no flow."""
-    at_rest = excess(0.0)
-    near, far = 0.0, math.copysign(0.05 * area_m2, -at_rest)
-    while at_rest and abs(far) < _FASTEST_M_S * area_m2:
-        if excess(far) * at_rest <= 0:
+def _suction(excess: Callable[[float], float], area_m2: float) -> float:
+    """The flow at which a rising `excess` is zero, searched for upward. It is none if the check valve stays shut."""
+    if excess(0.0) >= 0:
+        return 0.0
+    near, far = 0.0, 0.05 * area_m2
+    while far < _FASTEST_M_S * area_m2:
+        if excess(far) >= 0:
             return float(brentq(excess, near, far, xtol=1e-11 * area_m2))
         near, far = far, 4 * far
-    if at_rest:
-        raise ModelError(_NO_BALANCE)
-    return 0.0
+    raise ModelError(_NO_BALANCE)
 
 
 def _rising_root(a: float, b: float, c: float) -> float:
@@ -229,8 +228,7 @@ def flows(venturi: Venturi, suction_head_m: float, inlet_head_m: float) -> Ventu
         joining_m = (branch[0] * suction + branch[1] * forward) * suction + branch[2] * forward * forward
         return resistance.suction * suction**2 + joining_m + resistance.outlet * outlet * abs(outlet) - suction_head_m
 
-    shut = suction_excess(0.0) >= 0
-    suction = 0.0 if shut else _root(suction_excess, bore_area_m2(venturi.suction_diameter_mm / 1000))
+    suction = _suction(suction_excess, bore_area_m2(venturi.suction_diameter_mm / 1000))
     inlet = inlet_flow(suction)
     return VenturiFlows(suction, inlet, suction + inlet)
 
