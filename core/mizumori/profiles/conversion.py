@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from mizumori.documents import Problem
@@ -57,7 +58,7 @@ class Conversion:
     scale: float
     offset: float
 
-    @property
+    @cached_property
     def changes_nothing(self) -> bool:
         return self.scale == 1 and not self.offset
 
