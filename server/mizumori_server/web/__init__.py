@@ -1,7 +1,7 @@
 """The screens and the JSON API.
 
-Every request passes the `gate`. Pages are drawn on the server and only read; whatever changes something is a route of
-the API, which the pages' forms call as any other program would.
+Every request passes the `middleware`. Pages are drawn on the server and only read; whatever changes something is a
+route of the API, which the pages' forms call as any other program would.
 """
 
 from mizumori_server.web.app import create_app

@@ -30,7 +30,7 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """The gate checks tokens before any route is reached, so FastAPI knows nothing of them."""
+        """The middleware checks tokens before any route is reached, so FastAPI knows nothing of them."""
         description = super().openapi()
         description["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
         description["security"] = [{"token": []}]
